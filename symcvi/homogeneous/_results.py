@@ -167,8 +167,12 @@ def _sublattices(point: Solution) -> str | None:
 
 def _special_tables(result: Trace | SpecialPoints, points: Sequence[Solution]) -> Iterator[Columns]:
     points = [point for point in points if not point.mirror]
+    # Where order sets in by a jump, the critical points below it are only spinodals.
+    onset = max((each.T for each in result.transitions), default=0)
     if points:
-        ours = [p.T if p.kind == "critical" and p.principal else None for p in points]
+        ours = [
+            p.T if p.kind == "critical" and p.principal and onset < p.T else None for p in points
+        ]
         table = _table(points, ("kind", "branch", "principal", "T"))
         table |= _enclosures(points) | _against_best(result.best_known, ours)
         table |= _table(points, STATE) | _phases(points)
@@ -177,12 +181,15 @@ def _special_tables(result: Trace | SpecialPoints, points: Sequence[Solution]) -
         table |= {k: v for k, v in _extras(points).items() if k == "M_staggered"}
         yield _for_reading(table, result.method)
     if result.transitions:
+        ours = [x.T if x.above.phase == "disordered" else None for x in result.transitions]
         table = {
             "first-order transition at T": [each.T for each in result.transitions],
+            **_filled(_against_best(result.best_known, ours)),
             "M above": [each.above.M for each in result.transitions],
             "M below": [each.below.M for each in result.transitions],
         }
-        if any(each.above.supercell or each.below.supercell for each in result.transitions):
+        sides = (side for each in result.transitions for side in (each.above, each.below))
+        if any(x.supercell or x.phase not in (None, "disordered", "ferromagnetic") for x in sides):
             for side in ("above", "below"):
                 states = [getattr(each, side) for each in result.transitions]
                 table |= {
@@ -210,6 +217,8 @@ def _against_best(best: BestKnown | None, ours: Sequence[Real | None]) -> dict[s
 
 
 def order_of(point: Solution) -> float:
+    if states := [M for key, M in point.extra.items() if key.startswith("M_state") and M]:
+        return float(max([*states, *(point.sublattice_M or ())]))
     if point.supercell and point.sublattice_M:
         return float(max(point.sublattice_M) - min(point.sublattice_M)) / 2
     return float(point.extra.get("M_staggered") or point.M)

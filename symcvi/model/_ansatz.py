@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from symcvi._methods import Method
 from symcvi.model._cell import Cell, Points
+from symcvi.model._move import Move
 from symcvi.model._spins import Label, Spins
 from symcvi.model._symmetry import Operation
 
@@ -27,8 +28,8 @@ class Ansatz:
     method: Method
     # Whether the state has the symmetry of the spins too, so that M = 0.
     disordered: bool = False
-    # The operation that restores an ordered state after every spin is reversed, if one does.
-    reversal: Operation | None = None
+    # Generators of the symmetries of an ordered state that relabel its spins.
+    restoring: tuple[Move, ...] = ()
     # In a Néel state, the sign with which each site enters the staggered M.
     staggering: tuple[int, ...] | None = None
     # Whether the cell is the chain's, standing for any graph in which each site has z neighbours.

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from itertools import product
 from operator import add, mul
 from string import ascii_uppercase
 
 from symcvi.model._ansatz import Ansatz
 from symcvi.model._cell import Cell, Point, Points, Step, shape, translated
+from symcvi.model._components import PottsComponents
 from symcvi.model._geometry import Matrix, applied, inner, short_basis
 from symcvi.model._hamiltonian import Monomial, monomial
+from symcvi.model._move import Move, numbered_orbits
 from symcvi.model._order import Superlattice
 from symcvi.model._primitive import dot, inverse
-from symcvi.model._spins import ValuedSpins
+from symcvi.model._spins import Label, Rational, Spins, ValuedSpins
 from symcvi.model._supercell import Supercell
 from symcvi.model._symmetry import Operation, monomial_orbit
 
@@ -46,27 +49,34 @@ class Enlarged:
             (self._supercell.reduced(step), site): i for i, (step, site) in enumerate(self._points)
         }
         operations = tuple(map(self._operation, superlattice.operations))
-        terms = self._terms(uniform, operations)
-        # For each of the new terms, the model's term whose coupling it has.
-        self.origins = tuple(terms.values())
         spins = uniform.spins
-        if isinstance(spins, ValuedSpins):
+        if superlattice.states:
+            spins = PottsComponents.on(len(self._points), superlattice.states)
+        elif isinstance(spins, ValuedSpins):
             spins = ValuedSpins(tuple(spins.values[site] for _, site in self._points))
+        terms = self._terms(uniform, spins, operations)
+        # For each of the new terms, the model's term whose coupling it has, and a factor on that.
+        self.origins = tuple(terms.values())
         places = (list(map(add, step, cell.positions[site])) for step, site in self._points)
-        orbits = list(dict.fromkeys(superlattice.pattern.values))
+        origin = (0,) * cell.dimension
+        sites = [((origin, site), 0) for site in range(len(self._points))]
+        numbers = numbered_orbits(sites, list(map(Move, operations)), lambda p: (origin, p[1]))
+        orbits = sorted({*numbers.values()})
         self.ansatz = replace(
             uniform,
             cell=Cell(
                 tuple(tuple(inner(cell, a, b) for b in rows) for a in rows),
                 tuple(tuple(sum(map(mul, dual, x)) for dual in self._duals) for x in places),
             ),
-            names=tuple(ascii_uppercase[orbits.index(x)] for x in superlattice.pattern.values),
+            names=tuple(ascii_uppercase[orbits.index(numbers[x])] for x in sites),
             spins=spins,
             operations=operations,
             terms=tuple((points, spins.term(powers)) for points, powers in terms),
             neighbours=self._copies(uniform.neighbours),
             clusters=self._copies(uniform.clusters),
-            reversal=superlattice.reversal and self._operation(superlattice.reversal),
+            restoring=tuple(
+                Move(self._operation(x.operation), x.relabelling) for x in superlattice.restoring
+            ),
         )
 
     def _nearest(self, point: Point) -> Point:
@@ -99,20 +109,23 @@ class Enlarged:
         moved = (translated(points, step) for points in shapes for step in self._supercell.cells)
         return tuple(sorted(shape(map(self.inward, points)) for points in moved))
 
-    def _terms(self, uniform: Ansatz, operations: tuple[Operation, ...]) -> dict[Monomial, int]:
+    def _terms(
+        self, uniform: Ansatz, spins: Spins, operations: tuple[Operation, ...]
+    ) -> dict[Monomial, tuple[int, Rational]]:
         """One term of each orbit that the model's orbits split into."""
-        found: dict[Monomial, int] = {}
+        found: dict[Monomial, tuple[int, Rational]] = {}
         seen: set[Monomial] = set()
         for number, (points, label) in enumerate(uniform.terms):
             # The label of a Potts field is 0, where its power is 1.
-            first = points, tuple(n or 1 for n in label)
-            for copy, powers in sorted(monomial_orbit(first, uniform.operations)):
-                for step in self._supercell.cells:
-                    term = monomial(
-                        zip(map(self.inward, translated(copy, step)), powers, strict=True)
-                    )
-                    if term not in seen:
-                        found[term] = number
+            parts: Mapping[Label, Rational] = {tuple(n or 1 for n in label): 1}
+            if isinstance(spins, PottsComponents):
+                parts = spins.delta(len(points))
+            for part, factor in parts.items():
+                copies = sorted(monomial_orbit((points, part), uniform.operations))
+                for (copy, powers), step in product(copies, self._supercell.cells):
+                    placed = map(self.inward, translated(copy, step))
+                    if (term := monomial(zip(placed, powers, strict=True))) not in seen:
+                        found[term] = number, factor
                         seen |= monomial_orbit(term, operations)
         return found
 

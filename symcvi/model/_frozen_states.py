@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import product
 
 from symcvi import _limits
-from symcvi.model._cell import Point, translated
+from symcvi.model._cell import Point, Points, translated
 from symcvi.model._geometry import Matrix
 from symcvi.model._hamiltonian import ISING, Hamiltonian
 from symcvi.model._order import Group
-from symcvi.model._supercell import Pattern, Supercell, supercells, turned
+from symcvi.model._supercell import Pattern, Supercell, Value, supercells, turned
 
 # Products of spins that one search may evaluate, and the most states of one supercell.
 _WORK, _MOST_STATES = 300_000, 2**14
@@ -25,7 +25,11 @@ _TURN = 300
 
 @dataclass(frozen=True)
 class FrozenState:
-    """A periodic state. Its pattern holds twice each spin's place from the middle of its values."""
+    """A periodic state.
+
+    Its pattern holds twice each spin's place from the middle of its values, or a 1 for its Potts
+    state and a 0 for each other.
+    """
 
     pattern: Pattern
     # Per site, without the Hamiltonian's constant.
@@ -34,18 +38,27 @@ class FrozenState:
 
 def as_valued(energy: Hamiltonian) -> Hamiltonian:
     """Two Potts states are Ising spins with half the couplings, but for a constant."""
-    if not energy.states:
+    if energy.states != 2:
         return energy
     terms = tuple(replace(each, coupling=each.coupling * Fraction(1, 2)) for each in energy.terms)
     return replace(energy, values=(ISING,) * len(energy.names), states=None, terms=terms)
+
+
+def _delta(spins: Iterable[float]) -> float:
+    """A lone Potts spin is compared with state 0."""
+    first, second, *_ = *spins, 0
+    return first == second
 
 
 class Enumeration:
     """With `bond_weight`, the chain stands for a regular graph that has so many bonds a site."""
 
     def __init__(self, energy: Hamiltonian, bond_weight: float = 1) -> None:
-        self._sites = len(energy.names)
-        self._values = [tuple(map(float, row)) for row in energy.values]
+        self._sites, self._states = len(energy.names), energy.states or 0
+        rows = [range(self._states)] * self._sites if self._states else energy.values
+        self._values = [tuple(map(float, row)) for row in rows]
+        # What a term is without its coupling, from the values of its factors.
+        self._value: Callable[[Iterable[float]], float] = _delta if self._states else math.prod
         self._terms = [
             (float(t.coupling.constant) * (bond_weight if len(t.points) > 1 else 1), t)
             for t in energy.terms
@@ -56,7 +69,15 @@ class Enumeration:
 
     def state(self, pattern: Pattern, point: Point) -> int:
         """Which of its values the spin takes."""
+        if self._states:
+            return pattern(point)[1].index(1)
         return (len(self._values[point[1]]) - 1 - pattern(point)[1][0]) // 2
+
+    def _marks(self, count: int) -> list[Value]:
+        """What a pattern has for each of a spin's states."""
+        if self._states:
+            return [((), tuple(int(x == y) for y in range(count))) for x in range(count)]
+        return [((), (rank,)) for rank in range(count - 1, -count, -2)]
 
     def lowest(
         self, supercell: Supercell, classes: Sequence[int], margin: float
@@ -73,41 +94,47 @@ class Enumeration:
             copy = zip(translated(term.points, step), term.powers, strict=True)
             factors = (places[of[supercell.reduced(n), s]] for (n, s), p in copy for _ in range(p))
             polynomial[tuple(sorted(factors))] -= J / len(points)
+        value = self._value
         energies = [
-            sum(J * math.prod(map(spins.__getitem__, factors)) for factors, J in polynomial.items())
+            sum(J * value(map(spins.__getitem__, factors)) for factors, J in polynomial.items())
             for spins in product(*values.values())
         ]
         found, most = [], min(energies) + margin + self.tolerance
-        ranks = (range(len(row) - 1, -len(row), -2) for row in values.values())
-        for energy, state in zip(energies, product(*ranks), strict=True):
+        marks = (self._marks(len(row)) for row in values.values())
+        for energy, state in zip(energies, product(*marks), strict=True):
             if energy <= most:
-                pattern = Pattern(supercell, tuple(((), (state[places[c]],)) for c in classes))
+                pattern = Pattern(supercell, tuple(state[places[c]] for c in classes))
                 found.append(FrozenState(pattern, energy))
         return found
 
     def against_field(self, pattern: Pattern) -> bool:
         """Whether reversing every spin lowers the energy, by however little."""
         gains = [
-            J * self._product(pattern, zip(translated(term.points, step), term.powers, strict=True))
+            J * self._term(pattern, translated(term.points, step), term.powers, {})
             for step, (J, term) in product(pattern.supercell.cells, self._terms)
             if sum(term.powers) % 2
         ]
         return sum(gains) < -1e-12 * sum(map(abs, gains))
 
-    def _product(self, pattern: Pattern, factors: Iterable[tuple[Point, int]]) -> float:
-        return math.prod(self._values[p[1]][self.state(pattern, p)] ** n for p, n in factors)
+    def _term(
+        self, pattern: Pattern, points: Points, powers: Sequence[int], changed: dict[Point, float]
+    ) -> float:
+        spins = (changed.get(p, self._values[p[1]][self.state(pattern, p)]) for p in points)
+        return self._value(x**n for x, n in zip(spins, powers, strict=True))
 
     def rigid(self, pattern: Pattern) -> bool:
         """Whether changing any one spin costs energy, so that the state lasts above T = 0."""
         for point in pattern.points:
-            fields: dict[int, float] = defaultdict(float)
-            for J, term in self._terms:
-                for own, power in zip(term.points, term.powers, strict=True):
-                    if own[1] == point[1]:
-                        copy = translated(translated(term.points, own[0], -1), point[0])
-                        others = (x for x in zip(copy, term.powers, strict=True) if x[0] != point)
-                        fields[power] += J * self._product(pattern, others)
-            gains = [sum(h * x**n for n, h in fields.items()) for x in self._values[point[1]]]
+            around = [
+                (J, translated(translated(term.points, own[0], -1), point[0]), term.powers)
+                for J, term in self._terms
+                for own in term.points
+                if own[1] == point[1]
+            ]
+            gains = [
+                sum(J * self._term(pattern, copy, powers, {point: x}) for J, copy, powers in around)
+                for x in self._values[point[1]]
+            ]
             held = gains.pop(self.state(pattern, point))
             if max(gains, default=-math.inf) >= held - self.tolerance:
                 return False

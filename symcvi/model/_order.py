@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import product
 
-from symcvi.model._cell import Point, translated
-from symcvi.model._supercell import Pattern, Supercell, shared
+from symcvi.model._cell import translated
+from symcvi.model._move import Move, numbered_orbits
+from symcvi.model._relabelling import REVERSAL, Relabelling, generated
+from symcvi.model._supercell import Pattern, Supercell, Value, shared
 from symcvi.model._symmetry import Operation
 
 # A subgroup is listed, in order to find few generators, until it has this many elements.
@@ -15,26 +18,24 @@ _MOST_LISTED = 1500
 
 
 @dataclass(frozen=True)
-class Move:
-    """A symmetry of the lattice, which may come with a reversal of every spin."""
-
-    operation: Operation
-    reverses: bool = False
-
-    def __call__(self, pattern: Pattern) -> Pattern:
-        moved = pattern.moved(self.operation)
-        return moved.reversed() if self.reverses else moved
-
-
-@dataclass(frozen=True)
 class Group:
-    """A model's symmetry. `reversible` says that reversing every spin is part of it."""
+    """A model's symmetry."""
 
     dimension: int
     sites: int
     # With the primitive translations, these generate the space group.
     operations: tuple[Operation, ...]
-    reversible: bool
+    # These generate the symmetry of the spins, as far as patterns show it.
+    relabellings: tuple[Relabelling, ...] = ()
+
+    @property
+    def reversible(self) -> bool:
+        return self.relabellings == (REVERSAL,)
+
+    @property
+    def states(self) -> int:
+        """How many Potts states its patterns tell apart, or 0 if they have only signs."""
+        return 0 if self.reversible else max(map(len, self.relabellings), default=0)
 
     @property
     def identity(self) -> Operation:
@@ -49,29 +50,35 @@ class Group:
         return (*map(self.translation, Supercell.cube(self.dimension).rows), *self.operations)
 
     def images(self, pattern: Pattern) -> set[Pattern]:
-        found = set(_orbit(self, pattern)[0])
-        return found | {each.reversed() for each in found if self.reversible}
+        return set(_orbit(self, pattern)[0])
 
 
 @dataclass(frozen=True)
 class Superlattice:
-    """A proper subgroup of the space group, named by a pattern that it alone leaves unchanged.
+    """A subgroup of the symmetry, named by a pattern that it alone leaves unchanged.
 
-    The pattern has one value for each orbit of sites. Of a phase's symmetry copies it describes a
-    standard one, so that equal superlattices are one and the same phase.
+    It lacks part of the space group, or tells more than one Potts state from the rest. Of a phase's
+    symmetry copies the pattern describes a standard one, so that equal superlattices are one and
+    the same phase.
     """
 
     pattern: Pattern
-    # With the supercell's translations, these generate the subgroup.
+    # With the supercell's translations, these generate the part that relabels no spin.
     operations: tuple[Operation, ...] = field(compare=False, repr=False)
-    # The one that restores the state after every spin is reversed, if there is one.
-    reversal: Operation | None = field(repr=False)
+    # These generate the rest.
+    restoring: tuple[Move, ...] = field(compare=False, repr=False)
     # One for each symmetry copy of a state. The first is the identity.
     copies: tuple[Move, ...] = field(compare=False, repr=False)
 
     @property
     def supercell(self) -> Supercell:
         return self.pattern.supercell
+
+    @property
+    def states(self) -> int:
+        """How many Potts states it tells apart, or 0."""
+        count = len(self.pattern.values[0][1])
+        return count if count > 1 else 0
 
     @cached_property
     def conventional(self) -> Supercell:
@@ -86,50 +93,66 @@ class Order:
     superlattice: Superlattice | None = None
     disordered: bool = False
 
+    @property
+    def states(self) -> int:
+        """How many Potts states it tells apart, or 0 if at most one differs from the rest."""
+        return self.superlattice.states if self.superlattice else 0
+
 
 DISORDERED, UNIFORM = Order(disordered=True), Order()
 
 
 @lru_cache(maxsize=256)
-def order_of(group: Group, pattern: Pattern) -> tuple[Order, Operation]:
-    """The order of a pattern, and the operation that takes it to the order's standard copy."""
+def order_of(group: Group, pattern: Pattern) -> tuple[Order, Move]:
+    """The order of a pattern, and the move that takes it to the order's standard copy."""
     pattern = pattern.primitive()
     copies, stabiliser = _orbit(group, pattern)
-    opposite = pattern.reversed() if group.reversible else None
-    if len(copies) == 1:
-        return DISORDERED if opposite == pattern else UNIFORM, group.identity
-    named = _by_orbits(pattern, stabiliser, copies.get(opposite) if opposite else None)
-    standard, operation = min(
-        ((_renumbered(named.moved(each)), each) for each in copies.values()), key=lambda x: x[0]
+    if not group.states and len(_orbit(replace(group, relabellings=()), pattern)[0]) == 1:
+        disordered = group.reversible and len(copies) == 1
+        return DISORDERED if disordered else UNIFORM, Move(group.identity)
+    named = _by_orbits(pattern, stabiliser, group.states)
+    standard, move = min(
+        ((_renumbered(each(named)), each) for each in copies.values()), key=lambda x: x[0]
     )
-    return Order(_superlattice(group, standard, opposite in copies)), operation
+    return Order(_superlattice(group, standard)), move
 
 
-def _superlattice(group: Group, pattern: Pattern, restored: bool) -> Superlattice:
+def _superlattice(group: Group, pattern: Pattern) -> Superlattice:
     copies, stabiliser = _orbit(group, pattern)
-    moves = [Move(each) for each in copies.values()]
-    if group.reversible and not restored:
-        moves += [Move(each, reverses=True) for each in copies.values()]
-    reversal = copies[pattern.reversed()] if restored else None
-    return Superlattice(pattern, _few(stabiliser, pattern.supercell), reversal, tuple(moves))
+    spatial = (each.operation for each in _orbit(replace(group, relabellings=()), pattern)[1])
+    restoring: list[Move] = []
+    for move in stabiliser:
+        if move.relabelling not in generated(each.relabelling for each in restoring):
+            restoring.append(move)
+    operations = _few(spatial, pattern.supercell)
+    return Superlattice(pattern, operations, tuple(restoring), tuple(copies.values()))
 
 
 @lru_cache(maxsize=16)
-def _orbit(group: Group, pattern: Pattern) -> tuple[dict[Pattern, Operation], list[Operation]]:
-    """Each image with an operation that gives it, and generators of the stabiliser.
+def _orbit(group: Group, pattern: Pattern) -> tuple[dict[Pattern, Move], list[Move]]:
+    """Each image with a move that gives it, and generators of the stabiliser.
 
-    The latter are those of Schreier's lemma, so that the group itself is never listed.
+    The latter are those of Schreier's lemma, so that the group itself is never listed. An image
+    that needs no relabelling is given none.
     """
-    found, waiting = {pattern: group.identity}, [pattern]
-    stabiliser: dict[Operation, None] = {}
-    for each in waiting:
-        for generator in group.generators:
-            image, operation = each.moved(generator), generator @ found[each]
+    found = {pattern: Move(group.identity)}
+    stabiliser: dict[Move, None] = {}
+    if group.relabellings:
+        found, known = _orbit(replace(group, relabellings=()), pattern)
+        found, stabiliser = dict(found), dict.fromkeys(known)
+    spatial = list(map(Move, group.generators))
+    of_spins = [Move(group.identity, each) for each in group.relabellings]
+    waiting = [(each, of_spins or spatial) for each in found]
+    for each, generators in waiting:
+        for generator in generators:
+            image, move = generator(each), generator @ found[each]
             if image in found:
-                stabiliser[_reduced(found[image].inverse @ operation, pattern.supercell)] = None
+                loop = found[image].inverse @ move
+                reduced = _reduced(loop.operation, pattern.supercell)
+                stabiliser[Move(reduced, loop.relabelling)] = None
             else:
-                found[image] = operation
-                waiting.append(image)
+                found[image] = move
+                waiting.append((image, spatial + of_spins))
     return found, list(stabiliser)
 
 
@@ -158,37 +181,30 @@ def _few(operations: Iterable[Operation], supercell: Supercell) -> tuple[Operati
     return tuple(kept)
 
 
-def _by_orbits(
-    pattern: Pattern,
-    stabiliser: Sequence[Operation],
-    reversal: Operation | None,
-) -> Pattern:
-    """A pattern of the same symmetry that tells every orbit of sites from every other."""
+def _by_orbits(pattern: Pattern, stabiliser: Sequence[Move], states: int) -> Pattern:
+    """A pattern of the same symmetry that tells every orbit of a site's states from every other."""
+    marks = range(states or 2)
+    numbers = numbered_orbits(
+        product(pattern.points, marks),
+        stabiliser,
+        lambda p: (pattern.supercell.reduced(p[0]), p[1]),
+    )
 
-    def image(operation: Operation, point: Point) -> Point:
-        cell, site = operation(point)
-        return pattern.supercell.reduced(cell), site
+    def value(own: list[int]) -> Value:
+        sign = (own[1] > own[0]) - (own[1] < own[0])
+        return (min(own),), tuple(own) if states else (sign,)
 
-    numbers: dict[Point, int] = {}
-    for number, start in enumerate(pattern.points):
-        waiting = [start]
-        for point in waiting:
-            if point not in numbers:
-                numbers[point] = number
-                waiting += (image(each, point) for each in stabiliser)
-    values = []
-    for point in pattern.points:
-        own = numbers[point]
-        twin = numbers[image(reversal, point)] if reversal else own
-        values.append(((min(own, twin),), ((twin > own) - (twin < own),)))
-    return Pattern(pattern.supercell, tuple(values))
+    rows = ([numbers[point, x] for x in marks] for point in pattern.points)
+    return Pattern(pattern.supercell, tuple(map(value, rows)))
 
 
 def _renumbered(pattern: Pattern) -> Pattern:
-    """Orbits are numbered as they first appear, and the first of two twins is the positive one."""
+    """Orbits are numbered as they first appear, and the first of two signs is the positive one."""
     first: dict[tuple[int, ...], tuple[int, int]] = {}
+    of_states: dict[int, int] = {}
     values = []
-    for even, (odd,) in pattern.values:
-        number, sign = first.setdefault(even, (len(first), odd))
-        values.append(((number,), (odd * sign,)))
+    for kept, part in pattern.values:
+        number, sign = first.setdefault(kept, (len(first), part[0]))
+        numbers = tuple(of_states.setdefault(x, len(of_states)) for x in part)
+        values.append(((number,), numbers if part[1:] else (part[0] * sign,)))
     return Pattern(pattern.supercell, tuple(values))

@@ -15,6 +15,7 @@ from typing import TypeAlias
 
 from symcvi._arithmetic import Scalar
 from symcvi._errors import InputError
+from symcvi.model._relabelling import Relabelling
 
 Rational: TypeAlias = int | Fraction
 # For each position of a subset, its site of the unit cell.
@@ -81,8 +82,24 @@ class ValuedSpins:
     def canonical(self, label: Label) -> Label:
         return label
 
+    def power(self, site: int, n: int, x: int) -> Rational:
+        """A site's nth statistic, in state x."""
+        return self.values[site][x] ** n
+
+    def degree(self, n: int) -> int:
+        """Of the nth statistic, as a polynomial in a variable of the spin's size."""
+        return n
+
     def value(self, sites: Sites, label: Label, state: State) -> Rational:
-        return prod(self.values[s][x] ** n for s, n, x in zip(sites, label, state, strict=True))
+        return prod(self.power(s, n, x) for s, n, x in zip(sites, label, state, strict=True))
+
+    def offset(self, label: Label) -> Rational:
+        """The constant that a term of the Hamiltonian adds to its statistic."""
+        return 0
+
+    def relabelled(self, n: int, relabelling: Relabelling) -> dict[int, Rational]:
+        """The nth statistic of a spin, in terms of those of the relabelled spin."""
+        return {n: (-1) ** n if relabelling else 1}
 
     def invariant(self, label: Label) -> bool:
         """Whether a field on this statistic keeps the full symmetry of the spins."""
@@ -119,8 +136,8 @@ class ValuedSpins:
     def powers(self, sector: Sector, site: int) -> list[int]:
         return [n for n in range(1, self.count(site)) if sector.parity in (None, n % 2)]
 
-    def variable(self, sector: Sector, site: int, x: int, q: Scalar) -> Scalar:
-        return self.values[site][x]
+    def variable(self, sector: Sector, site: int, x: int, q: Scalar, power: int = 1) -> Scalar:
+        return self.power(site, power, x)
 
     def norm(self, sector: Sector, q: Scalar) -> Scalar:
         """The factor by which the covariances of `variable` are multiplied when reported."""
@@ -228,9 +245,20 @@ class PottsSpins:
     def powers(self, sector: Sector, site: int) -> list[int]:
         return [1]
 
-    def variable(self, sector: Sector, site: int, x: int, q: Scalar) -> Scalar:
+    def variable(self, sector: Sector, site: int, x: int, q: Scalar, power: int = 1) -> Scalar:
         """(q δ(x, 0) − 1)/(q − 1), whose mean is M; or δ(x, 1) − δ(x, 2)."""
-        return (x == 1) - (x == 2) if sector.across else (q * int(x == 0) - 1) / (q - 1)
+        value = (x == 1) - (x == 2) if sector.across else (q * int(x == 0) - 1) / (q - 1)
+        return value**power
+
+    def degree(self, n: int) -> int:
+        return 1
+
+    def offset(self, label: Label) -> Rational:
+        return 0
+
+    def relabelled(self, n: int, relabelling: Relabelling) -> dict[int, Rational]:
+        """A reversal changes the sign of M. For q > 2 it is a symmetry only where M vanishes."""
+        return {n: -1 if relabelling else 1}
 
     def norm(self, sector: Sector, q: Scalar) -> Scalar:
         """It gives every sector the variance 1/(q − 1) in a free spin."""

@@ -15,6 +15,7 @@ from symcvi._arithmetic import Scalar
 from symcvi._errors import InputError
 from symcvi.model._ansatz import Ansatz
 from symcvi.model._cell import Points
+from symcvi.model._move import numbered_orbits
 from symcvi.model._regions import Orbit, Positions, Regions
 from symcvi.model._spins import Label, Rational, Sector, State, ValuedSpins
 
@@ -239,6 +240,17 @@ class Statistics:
                 parts = {each: prod(delta[n] for n in each.powers[0]) for each in own}
                 found.append(Constraint(parts, x))
         return found
+
+    def balanced(self, sites: Sequence[Orbit]) -> bool:
+        """Whether symmetry makes every state or sign as likely as any other on these sites."""
+        moves = self.ansatz.restoring
+        if not moves:
+            return False
+        marks, kinds = range(len(moves[0].relabelling)), self.regions.of_sites
+        marked = product((site.points[0] for site in self.regions.sites), marks)
+        numbers = numbered_orbits(marked, moves, lambda point: kinds[point[1]].points[0])
+        orbits = {tuple(sorted(numbers[site.points[0], x] for site in sites)) for x in marks}
+        return len(orbits) == 1
 
     @cached_property
     def local(self) -> bool:

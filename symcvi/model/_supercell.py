@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,9 +15,12 @@ from typing import TypeAlias
 from symcvi.model._cell import Point, Step
 from symcvi.model._geometry import Matrix, applied
 from symcvi.model._primitive import echelon
+from symcvi.model._relabelling import REVERSAL, Relabelling, inverted
 from symcvi.model._symmetry import Operation
 
-# What a pattern has on a site: the part that reversing the spins keeps, and the part it negates.
+# What a pattern has on a site: the part that relabelling the spins keeps, and the part it changes.
+# A reversal negates the latter. Potts states that are told apart each have an entry in it, or
+# several sets of such entries.
 Value: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
 
 
@@ -142,6 +146,19 @@ class Pattern:
             supercell, tuple(x for _, x in sorted(zip(places, self.values, strict=True)))
         )
 
-    def reversed(self) -> Pattern:
-        values = ((even, tuple(-x for x in odd)) for even, odd in self.values)
-        return Pattern(self.supercell, tuple(values))
+    def alike_states(self, q: int) -> list[int]:
+        """The sizes of the sets of Potts states that it does not tell apart, largest first."""
+        columns = (tuple(part[x::q] for _, part in self.values) for x in range(q))
+        return sorted(Counter(columns).values(), reverse=True)
+
+    def relabelled(self, relabelling: Relabelling) -> Pattern:
+        if not relabelling:
+            return self
+        q, before = len(relabelling), inverted(relabelling)
+
+        def changed(part: tuple[int, ...]) -> tuple[int, ...]:
+            if relabelling == REVERSAL:
+                return tuple(-x for x in part)
+            return tuple(part[start + x] for start in range(0, len(part), q) for x in before)
+
+        return Pattern(self.supercell, tuple((kept, changed(part)) for kept, part in self.values))

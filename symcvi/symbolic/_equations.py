@@ -13,10 +13,10 @@ from math import prod
 import sympy
 
 from symcvi.model._ansatz import Ansatz
-from symcvi.model._images import Conjugate, ties
+from symcvi.model._images import Conjugate, independent_equations, ties
 from symcvi.model._regions import Orbit
 from symcvi.model._spins import Label
-from symcvi.model._statistics import Covariance, Parameter
+from symcvi.model._statistics import Covariance
 from symcvi.model._unknown import Unknown
 from symcvi.symbolic._cache import Record
 from symcvi.symbolic._codegen import Tape
@@ -27,6 +27,9 @@ from symcvi.symbolic._response import matrix_response
 from symcvi.symbolic._scalar_response import EXTREMES, ScalarResponse
 from symcvi.symbolic._symbols import E0, Expr, beta, q, symbol, z
 from symcvi.symbolic._weights import Weights
+
+# The groups of outputs whose absolute accuracy is enough.
+_WITHOUT_ERROR = ("conjugates", "coordinates", "energy", "probabilities", "stiffnesses", "traces")
 
 
 class Equations:
@@ -73,7 +76,7 @@ class Equations:
         joint: dict[tuple[Expr, ...], Expr] = defaultdict(int)
         for state in spins.states(orbit.sites, 3):
             ends = zip(orbit.sites, state, covariance.powers[0], strict=True)
-            values = tuple(sympy.S(spins.variable(sector, site, x, q)) ** n for site, x, n in ends)
+            values = tuple(sympy.S(spins.variable(sector, site, x, q, n)) for site, x, n in ends)
             joint[values] += spins.multiplicity(state, q, 3) * belief.probabilities[index(state)]
         deviations = []
         for end in (0, 1):
@@ -91,34 +94,31 @@ class Equations:
 
         Its θ or λ matters once it is about the inverse of this.
         """
-        sites, size = (orbit.sites * 2)[: len(powers)], self.free.statistics.spins.size
+        sites, spins = (orbit.sites * 2)[: len(powers)], self.free.statistics.spins
         return sympy.S(
             prod(
-                size(site) ** n / sympy.S(2) ** max(n - 1, 0)
-                for site, n in zip(sites, powers, strict=True)
+                spins.size(site) ** n / sympy.S(2) ** (n - 1)
+                for site, n in zip(sites, map(spins.degree, powers), strict=True)
             )
         )
 
     def _log_parameters(self) -> None:
         free, parameters = self.free, self.free.statistics.parameters
         equations = {each.parameter: each for each in free.saddle_point + free.consistency}
-        tied = ties(free.statistics)
-        opposite = {kept: twin for twin, (kept, sign) in tied.items() if sign < 0}
-        for each in sorted(
+        listed = sorted(
             filter(equations.__contains__, parameters), key=lambda p: len(p.statistic.orbit)
-        ):
-            if each in tied:
-                continue
+        )
+        chosen = independent_equations(free.statistics, listed)
+        for each in filter(chosen.__contains__, listed):
             orbit, label = each.statistic.orbit, each.statistic.labels[0]
             size, on_site = self._size(orbit, label), len(orbit) == 1
-            residual = self._residual(equations[each])
-            twin = opposite.get(each)
-            if isinstance(twin, Parameter) and twin.statistic is each.statistic:
-                # Symmetry makes this moment 0 and stationary, so only consistency is left.
-                own = residual if each is not each.statistic.parameters[0] else 0
-                residual = own - self._residual(equations[twin])
-            name, index = free.fields[each].name, parameters.index(each)
+            name, index, (owner, sign) = (
+                free.fields[each].name,
+                parameters.index(each),
+                chosen[each],
+            )
             self.unknowns.append(Unknown(name, "parameter", index, on_site, float(1 / size)))
+            residual = sign * self._residual(equations[owner])
             self.residuals.append(size * (1 if on_site else z) * residual)
 
     def _residual(self, equation: Equation) -> Expr:
@@ -156,9 +156,9 @@ class Equations:
         names: dict[Conjugate, Expr] = dict(
             [*self.free.fields.items(), *self.free.multipliers.items()]
         )
-        for each, (kept, sign) in ties(self.free.statistics).items():
+        for each, value in ties(self.free.statistics).items():
             if each not in self.free.explicit:
-                self.program.let(names[each], sign * names[kept] if kept else sympy.S.Zero)
+                self.program.let(names[each], sum(n * names[kept] for kept, n in value.items()))
 
 
 def generate(ansatz: Ansatz) -> Record:
@@ -179,7 +179,7 @@ def generate(ansatz: Ansatz) -> Record:
         sources[name] = tape.values(outputs)
         if name in ("residuals", "energy"):
             sources[f"{name} jacobian"] = tape.jacobian(outputs, [*unknowns, beta])
-        if name not in ("coordinates", "energy", "probabilities", "stiffnesses"):
+        if name not in _WITHOUT_ERROR:
             sources[f"{name} error"] = tape.error(outputs)
     return {
         "outputs": {name: list(group) for name, group in groups.items()},

@@ -61,8 +61,9 @@ class FreeEnergy:
         # The beliefs' own covariances, as polynomials in the moments. Mean field's pairs have none.
         held = (each for each in statistics.covariances if each.orbit.holders)
         self.covariances = {each: self._covariance(each) for each in held}
+        offset = statistics.spins.offset
         self.energy = E0 - sum(
-            self._density(s) * self.couplings[s.term] * self._mean(s)
+            self._density(s) * self.couplings[s.term] * (self._mean(s) + offset(s.labels[0]))
             for s in statistics.all
             if s.term is not None
         )
@@ -114,13 +115,11 @@ class FreeEnergy:
         return self.density[statistic.orbit] * len(statistic.labels)
 
     def variable_mean(self, site: Orbit, sector: Sector, power: int = 1) -> Expr:
-        return self.beliefs.mean(
-            site, lambda state: self._variable(sector, site, state, 0) ** power
-        )
+        return self.beliefs.mean(site, lambda state: self._variable(sector, site, state, 0, power))
 
-    def _variable(self, sector: Sector, orbit: Orbit, state: State, position: int) -> Expr:
-        site, q = orbit.sites[position], self.beliefs.q
-        return sympy.S(self.statistics.spins.variable(sector, site, state[position], q))
+    def _variable(self, sector: Sector, orbit: Orbit, state: State, at: int, power: int) -> Expr:
+        site, q = orbit.sites[at], self.beliefs.q
+        return sympy.S(self.statistics.spins.variable(sector, site, state[at], q, power))
 
     def _covariance(self, covariance: Covariance) -> Expr:
         """The beliefs' own estimate C of a covariance: the paper's eq:Vp."""
@@ -130,8 +129,8 @@ class FreeEnergy:
             return self.beliefs.mean(
                 orbit,
                 lambda state: (
-                    self._variable(sector, orbit, state, 0) ** first
-                    * self._variable(sector, orbit, state, -1) ** last
+                    self._variable(sector, orbit, state, 0, first)
+                    * self._variable(sector, orbit, state, -1, last)
                 ),
             )
 

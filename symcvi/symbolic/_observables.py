@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import product
 from typing import TypeAlias
 
 import sympy
 
+from symcvi.model._components import PottsComponents
 from symcvi.model._regions import Orbit
 from symcvi.model._spins import PottsSpins
 from symcvi.model._statistics import Covariance
@@ -34,14 +36,16 @@ class Observables:
         """The outputs, in groups that exist, or fail to, together."""
         free, responses = self._free, self._responses
         sectors, names = free.statistics.sectors, free.names
-        chi = {each: value for response in responses for each, value in response.chi.items()}
+        chi = {x: v for each in responses for x, v in each.chi.items() if self._reported(x)}
         # The field couples to δ(x, 0) of a Potts spin, which is a multiple of its variable.
-        q = free.beliefs.q
-        slope = (q - 1) / q if isinstance(free.statistics.spins, PottsSpins) else 1
+        q, potts = free.beliefs.q, isinstance(free.statistics.spins, PottsSpins | PottsComponents)
+        slope = (q - 1) / q if potts else 1
+        conjugates = [*free.fields.values(), *free.multipliers.values()]
         probabilities = (p for r in free.weight for p in free.beliefs.of(r).probabilities)
         groups = {
             "order": self._site_moments(),
             "energy": {"energy": free.energy},
+            "conjugates": {each.name: each for each in conjugates},
             "beliefs": self._magnetisations() | {"energy": free.energy} | self._covariances(),
             "chi": {names.response(each).name: value for each, value in chi.items()}
             | self._means(("chi_ii", "chi_ij"), chi.__getitem__),
@@ -55,6 +59,8 @@ class Observables:
             "probabilities": {p.name: self._stable(p) for p in probabilities},
             "susceptibility": {"susceptibility": beta * slope * responses[0].uniform},
         }
+        if potts:
+            groups["traces"] = self._traces()
         if (correction := self._loop_correction()) is not None:
             entropy = self._entropy() - correction / 2
             groups["free_energy"] = {
@@ -62,6 +68,11 @@ class Observables:
                 "entropy": entropy,
             }
         return groups
+
+    def _reported(self, covariance: Covariance) -> bool:
+        """The components of a Potts spin past the first are a mere choice of basis."""
+        components = isinstance(self._free.statistics.spins, PottsComponents)
+        return not components or covariance.powers == ((1, 1),)
 
     def _loop_correction(self) -> Expr | None:
         """log det χ⁻¹ + Σ c log det C; 0 without constraints, and None if no potential is known."""
@@ -89,14 +100,52 @@ class Observables:
             signs = {site: staggering[site.sites[0]] * free.density[site] for site in sites}
             found["M_staggered"] = sum(sign * self._mean(site) for site, sign in signs.items())
         found |= {self._site_name(site): self._mean(site) for site in sites}
-        if reversal := free.ansatz.reversal:
-            # These vanish by symmetry, which rounding would hide.
-            unmoved = (x for x in sites if free.regions.of_sites[reversal(*x.points)[1]] is x)
-            found |= dict.fromkeys(("M", *map(self._site_name, unmoved)), sympy.S.Zero)
-        if not isinstance(spins, PottsSpins) and any(len(row) > 2 for row in spins.values):
+        if isinstance(spins, PottsComponents):
+            found |= self._of_states(spins)
+        # These vanish by symmetry, which rounding would hide.
+        for name, among in (("M", sites), *((self._site_name(x), [x]) for x in sites)):
+            if free.statistics.balanced(among):
+                found[name] = sympy.S.Zero
+        if not isinstance(spins, PottsSpins | PottsComponents) and any(
+            len(row) > 2 for row in spins.values
+        ):
             found["M2"] = sum(free.density[site] * self._mean(site, 2) for site in sites)
             found |= {self._site_name(site, "M2"): self._mean(site, 2) for site in sites}
         return {name: self._stable(value) for name, value in found.items()}
+
+    def _of_states(self, spins: PottsComponents) -> Group:
+        """(q p − 1)/(q − 1) for the probability p of each state. That of state 0 is M."""
+        free, found = self._free, {}
+        for site, x in product(free.regions.sites, range(1, spins.q)):
+            parts = (spins.indicator(0, x)[n] * self._mean(site, n) for n in range(1, spins.q))
+            scale = 0 if free.statistics.balanced([site]) else spins.square(1)
+            found[self._site_name(site, f"M_state{x}")] = scale * sympy.Add(*parts)
+        return found
+
+    def _traces(self) -> Group:
+        """C and λ, averaged over the directions of a Potts spin, which a relabelling mixes."""
+        free, spins, q = self._free, self._free.statistics.spins, self._free.beliefs.q
+
+        def traced(value: Callable[[Covariance], Expr], power: int) -> Callable[[Covariance], Expr]:
+            """A covariance grows with its component's length, as λ falls with it."""
+
+            def weight(each: Covariance) -> Expr:
+                if isinstance(spins, PottsComponents):
+                    a, b = each.powers[0]
+                    return (spins.square(a) / spins.square(1)) ** power * (a == b)
+                return spins.copies(each.sector, q)
+
+            listed = free.statistics.covariances
+            return lambda own: (
+                sum(weight(x) * value(x) for x in listed if x.orbit is own.orbit) / (q - 1)
+            )
+
+        found = {"C": self._means(("v", "C"), traced(self._in_belief, -1))["C"]}
+        return found | self._means(("lambda0", "lambda1"), traced(free.multiplier, 1))
+
+    def _in_belief(self, each: Covariance) -> Expr:
+        free = self._free
+        return free.names.covariance(each) if each in free.covariances else sympy.S.Zero
 
     def _site_moments(self) -> Group:
         """Every power's mean on each kind of site, in units of the spin's own size."""
@@ -123,14 +172,14 @@ class Observables:
         return found
 
     def _covariances(self) -> Group:
-        free, names = self._free, self._free.names
-
-        def own(each: Covariance) -> Expr:
-            return names.covariance(each) if each in free.covariances else sympy.S.Zero
-
+        free, names, own = self._free, self._free.names, self._in_belief
         everything = free.statistics.covariances
         pairs = (c for c in everything if c.orbit in free.regions.bonds or c in free.covariances)
-        found = {names.covariance(c).name: own(c) for c in pairs if len(c.orbit) == 2}
+        found = {
+            names.covariance(c).name: own(c)
+            for c in filter(self._reported, pairs)
+            if len(c.orbit) == 2
+        }
         found["C"] = self._means(("v", "C"), own)["C"]
         for each in everything:
             spin = each.powers == ((1, 1),) and each.sector == free.statistics.sectors[0]

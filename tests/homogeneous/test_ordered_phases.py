@@ -14,6 +14,7 @@ from symcvi.homogeneous.branches._observe import observe
 from symcvi.homogeneous.branches._tracing import trace_branches
 from symcvi.homogeneous.equations._orders import symmetry_of
 from symcvi.model._order import order_of
+from symcvi.model._relabelling import REVERSAL
 from symcvi.model._supercell import Pattern, supercells
 
 
@@ -127,13 +128,13 @@ def test_an_order_is_that_of_every_copy_and_counts_them(name):
         cell = rng.choice(list(supercells(group.dimension, rng.choice((2, 3, 4)))))
         values = tuple(((), (rng.choice((-1, 0, 1)),)) for _ in cell.points(group.sites))
         pattern = Pattern(cell, values).primitive()
-        order, operation = order_of(group, pattern)
+        order, to_standard = order_of(group, pattern)
         if not (lattice := order.superlattice):
             continue
-        copies = {pattern, pattern.reversed()}
+        copies = {pattern, pattern.relabelled(REVERSAL)}
         while more := {x.moved(g) for x, g in product(copies, group.generators)} - copies:
             copies |= more
-        standard = pattern.moved(operation)
+        standard = to_standard(pattern)
         assert {move(standard) for move in lattice.copies} == copies
         assert len(lattice.copies) == len(copies)
         assert all(standard.moved(each) == standard for each in lattice.operations)

@@ -74,18 +74,27 @@ class TracedBranch:
     def mark_principal(self, side: int) -> None:
         """The arc from this end is principal up to its first fold or loss of stability."""
         indices = range(len(self.nodes))[:: -1 if side else 1]
-        if self.nodes[indices[0]].stable:
-            ends = (i for i in indices if self.nodes[i].event in _ENDS_AN_ARC)
-            self._mark(indices[0], next(ends, indices[-1]))
+        end = next((i for i in indices if self.nodes[i].event in _ENDS_AN_ARC), indices[-1])
+        if self._stable(*sorted((indices[0], end))):
+            self._mark(indices[0], end)
 
     def mark_minima(self) -> None:
         """Make every stable arc principal. Without constraints, each is a minimum."""
         last = len(self.nodes) - 1
         cuts = [i for i, node in enumerate(self.nodes) if node.event in _ENDS_AN_ARC]
         for start, end in pairwise(sorted({0, last, *cuts})):
-            inner = [node for node in self.nodes[start : end + 1] if not node.event]
-            if inner and all(node.stable for node in inner):
+            if self._stable(start, end):
                 self._mark(*((end, start) if end == last and start else (start, end)))
+
+    def _stable(self, start: int, end: int) -> bool:
+        """Of an arc on which no margin changes sign, judged where the least one is clearest.
+
+        Beside a critical point, the margin that turns a clock-like order is of fourth order in it
+        or higher, and rounding hides its sign.
+        """
+        inner = [node for node in self.nodes[start : end + 1] if not node.event]
+        clearest = max(inner, key=lambda node: abs(min(node.margins, default=1)), default=None)
+        return bool(clearest and clearest.stable)
 
     def _mark(self, start: int, end: int) -> None:
         if not any({start, end} == {*arc} for arc in self.arcs):

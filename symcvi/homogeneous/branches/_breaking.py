@@ -8,7 +8,7 @@ from symcvi.continuation._curve import Node, Settings, Vector
 from symcvi.continuation._linear import determinant, dot, minus, norm
 from symcvi.continuation._locate import locate
 from symcvi.continuation._newton import WORKING_DIGITS, context_at, refine
-from symcvi.homogeneous.branches._instability import Embedding
+from symcvi.homogeneous.branches._instability import Direction, Embedding
 from symcvi.homogeneous.equations._system import System
 
 
@@ -29,6 +29,14 @@ def breaking_determinant(embedding: Embedding, ctx: Context, y: Vector) -> Scala
 @dataclass(frozen=True)
 class BreakingMonitor:
     embedding: Embedding
+    # Where the mode is degenerate, other orders set in at the same point.
+    others: tuple[Direction, ...] = ()
+
+    @property
+    def directions(self) -> list[Direction]:
+        return [
+            x for each in (self.embedding.direction, *self.others) for x in (each, each.opposite)
+        ]
 
     def __call__(self, node: Node) -> Scalar:
         return breaking_determinant(self.embedding, node.ctx, node.y)
@@ -67,10 +75,15 @@ def with_crossings(embedding: Embedding, nodes: list[Node], settings: Settings) 
         if before * after >= 0 or (sign(sharpened(i)), sign(sharpened(j))) != (before, after):
             continue
         found = locate(parent.curve, nodes[i], nodes[j], monitor, digits)
-        inner = nodes[i + 1 : j]
+        if not found:
+            continue
+        same = next((k for k in range(i + 1, j) if norm(minus(found.y, nodes[k].y)) < 1e-9), None)
         # Where it is also a critical point, that name stands.
-        if found and all(norm(minus(found.y, other.y)) > 1e-9 for other in inner):
-            along = [dot(found.tangent, minus(other.y, found.y)) for other in inner]
+        if same is None:
+            along = [dot(found.tangent, minus(other.y, found.y)) for other in nodes[i + 1 : j]]
             index = i + 1 + sum(distance < 0 for distance in along)
             result.insert(index, replace(found, event="branch-point", monitor=monitor))
+        elif isinstance(known := nodes[same].monitor, BreakingMonitor):
+            both = replace(known, others=(*known.others, embedding.direction))
+            result[same] = replace(nodes[same], monitor=both)
     return result

@@ -101,10 +101,11 @@ class BifurcationDiagram:
             statistics = statistics_of(self.symmetry.setup(order).ansatz)
             return len({*statistics.constraints} - ties(statistics).keys())
 
-        lattice = child.superlattice
         if not self.method.constraints:
             return False
-        if parent.disordered and not (lattice and lattice.reversal == self.symmetry.group.identity):
+        lattice = child.superlattice
+        even = lattice and not any(any(part) for _, part in lattice.pattern.values)
+        if parent.disordered and not even:
             # The order is odd in the spins, so it drives only multipliers that are odd too.
             child = UNIFORM
         return multipliers(child) > multipliers(parent)
@@ -138,14 +139,11 @@ class BifurcationDiagram:
 
     def _breaking(self, scaled: ScaledSystem, nodes: list[Node]) -> list[Embedding]:
         """The orders that may set in at a branch point: the simplest, and the softest modes'."""
-        symmetry, parent, opposed = (
-            self.symmetry,
-            scaled.system.order,
-            scales_of(self.model).opposed,
-        )
+        symmetry, parent = self.symmetry, scaled.system.order
+        opposed = scales_of(self.model).opposed
         staggered = opposed and symmetry.neel in symmetry.simple
         directions = [simple_direction(symmetry, parent, staggered)]
-        if opposed:
+        if opposed or symmetry.repels:
             last = next((node for node in nodes if node.event), nodes[-1])
             with suppress(*OUT_OF_DOMAIN):
                 directions += instability(scaled, last, soft_margin(last)).directions
@@ -208,20 +206,6 @@ class BifurcationDiagram:
 
 
 def fingerprint(scaled: ScaledSystem, node: Node) -> list[float]:
-    """What tells solutions apart, in whatever unknowns and symmetry copy they were found.
-
-    It is log T, the extreme magnetisations of the sites, M, ⟨s²⟩, C and λ.
-    """
-    system = scaled.system
-    state = system.observe(node.ctx, *scaled.state(node.ctx, node.y), ())
-    reversible = system.ordered.symmetry.group.reversible
-    *sites, M = (float(state[name] or 0) for name in (*system.sublattices, "M"))
-    if reversible:
-        sites, M = list(map(abs, sites)), abs(M)
-    values = (
-        min(sites),
-        max(sites),
-        M,
-        *(float(state.get(key) or 0) for key in ("M2", "C", "lambda0", "lambda1")),
-    )
+    """What tells solutions apart, in whatever unknowns and symmetry copy they were found."""
+    values = scaled.system.invariants(node.ctx, *scaled.state(node.ctx, node.y))
     return [float(node.y[-1]), *map(math.asinh, values)]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 from symcvi import _limits
 from symcvi._progress import stage
 from symcvi.homogeneous._scales import scales_of
-from symcvi.homogeneous.equations._ansatz import couplings_of
 from symcvi.homogeneous.equations._orders import Symmetry
 from symcvi.model._cell import Point
 from symcvi.model._frozen_states import Enumeration, FrozenState, as_valued
 from symcvi.model._ground import cluster_bound, undercut
-from symcvi.model._order import UNIFORM, Order, order_of
+from symcvi.model._order import UNIFORM, Group, Order, order_of
 from symcvi.model._statistics import statistics_of
 from symcvi.model._supercell import Pattern, Supercell
 
@@ -38,8 +37,27 @@ class GroundStates:
 
 @lru_cache(maxsize=32)
 def ground_states(symmetry: Symmetry) -> GroundStates:
-    if (symmetry.model.states or 2) > 2:
-        return _of_potts_spins(symmetry)
+    if (symmetry.model.states or 2) == 2:
+        return _enumerated(symmetry, symmetry.group)
+    scales, fields = scales_of(symmetry.model), symmetry.fields
+    overcome = min(map(abs, fields)) > scales.bonds
+    aligned = overcome or (scales.bonds and not scales.opposed)
+    # A field against state 0 leaves the others evenly mixed, unless they order in their turn.
+    mixed = [(UNIFORM, lambda point: 1)] if aligned and symmetry.repels and max(fields) <= 0 else []
+    if aligned and not symmetry.repels:
+        return GroundStates([(UNIFORM, lambda point: 0)])
+    if symmetry.group_of_states and scales.bonds:
+        found = _enumerated(symmetry, symmetry.group_of_states)
+        return replace(found, states=[*mixed, *found.states])
+    note = (
+        f"Potts spins with more than {_limits.DISTINCT_STATES} states have no cold start with "
+        "opposed couplings, so a first-order transition to a phase of lower symmetry would be "
+        "missed."
+    )
+    return GroundStates([*mixed], bool(mixed), [note] * scales.opposed)
+
+
+def _enumerated(symmetry: Symmetry, group: Group) -> GroundStates:
     model, energy = symmetry.model, as_valued(symmetry.energy)
     scales, result = scales_of(model), GroundStates()
     search = Enumeration(energy, float(model.z) / 2 if symmetry.on_chain else 1)
@@ -52,11 +70,13 @@ def ground_states(symmetry: Symmetry) -> GroundStates:
         found += _in_supercells(symmetry, search, margin, result)
         least = min((each.energy for each in found), default=0)
         result.unique = not undercut(energy, least)
-    kept = _distinct(symmetry, search, [x for x in found if x.energy <= least + margin], result)
+    kept = _distinct(
+        symmetry, group, search, [x for x in found if x.energy <= least + margin], result
+    )
     for state in kept[:_MOST_STATES]:
         if len(state.pattern.values) <= max(_limits.PHASE_SITES, 2 * symmetry.group.sites):
-            order, operation = order_of(symmetry.group, state.pattern)
-            result.states.append((order, partial(search.state, state.pattern.moved(operation))))
+            order, pattern = _standard(symmetry, group, state.pattern)
+            result.states.append((order, partial(search.state, pattern)))
     result.unique &= bool(result.states)
     if not result.unique and scales.opposed:
         result.notes.append(
@@ -65,6 +85,17 @@ def ground_states(symmetry: Symmetry) -> GroundStates:
             "phase would be missed."
         )
     return result
+
+
+def _standard(symmetry: Symmetry, group: Group, pattern: Pattern) -> tuple[Order, Pattern]:
+    """A frozen state's order, and its standard copy."""
+    if group.states:
+        in_state_0 = (), (1,) + (0,) * (group.states - 1)
+        first = Pattern(pattern.supercell, (in_state_0,) * len(pattern.values))
+        if first in group.images(pattern):
+            return UNIFORM, first
+    order, move = order_of(group, pattern)
+    return order, move(pattern)
 
 
 def _simple_shapes(symmetry: Symmetry) -> list[tuple[Supercell, list[int]]]:
@@ -97,7 +128,11 @@ def _in_supercells(
 
 
 def _distinct(
-    symmetry: Symmetry, search: Enumeration, found: list[FrozenState], result: GroundStates
+    symmetry: Symmetry,
+    group: Group,
+    search: Enumeration,
+    found: list[FrozenState],
+    result: GroundStates,
 ) -> list[FrozenState]:
     """The rigid states that no smaller cell matches, one of each set of copies, lowest first."""
     tie, least = search.tolerance, min((each.energy for each in found), default=0)
@@ -118,11 +153,11 @@ def _distinct(
         if matched or len(kept) >= 4 * _MOST_STATES or not search.rigid(pattern):
             result.unique &= state.energy > least + tie
             continue
-        seen |= symmetry.group.images(pattern)
+        seen |= group.images(pattern)
         kept.append(FrozenState(pattern, state.energy))
     result.unique &= sum(each.energy <= least + tie for each in kept) == 1
     # Of larger cells that tie, as stackings of the same layers do, the most symmetric is enough.
-    kept.sort(key=lambda each: len(symmetry.group.images(each.pattern)))
+    kept.sort(key=lambda each: len(group.images(each.pattern)))
     kept = [
         each
         for i, each in enumerate(kept)
@@ -130,17 +165,3 @@ def _distinct(
         or all(abs(each.energy - other.energy) > tie for other in kept[:i])
     ]
     return sorted(kept, key=lambda each: max(each.energy, least + tie))
-
-
-def _of_potts_spins(symmetry: Symmetry) -> GroundStates:
-    terms = zip(symmetry.uniform.terms, couplings_of(symmetry.energy), strict=True)
-    fields = [J.constant for (points, _), J in terms if len(points) == 1]
-    scales = scales_of(symmetry.model)
-    overcome = min(map(abs, fields)) > scales.bonds
-    if not (overcome or (scales.bonds and not scales.opposed)) or min(fields) < 0 < max(fields):
-        notes = [
-            "Potts spins with opposed couplings have no cold start, so a first-order transition "
-            "to a phase of lower symmetry would be missed."
-        ]
-        return GroundStates(unique=False, notes=notes * scales.opposed)
-    return GroundStates([(UNIFORM, lambda point: int(min(fields) < 0))])

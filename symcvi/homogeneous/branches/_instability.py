@@ -9,12 +9,14 @@ from symcvi import _limits
 from symcvi._arithmetic import FLOAT, Context, Scalar
 from symcvi._methods import Method
 from symcvi.continuation._curve import Node, Vector
+from symcvi.homogeneous._scales import scales_of
 from symcvi.homogeneous.branches._scaled import ScaledSystem
 from symcvi.homogeneous.equations._binding import build_system
 from symcvi.homogeneous.equations._ordered import Source
 from symcvi.homogeneous.equations._orders import Symmetry
 from symcvi.homogeneous.equations._system import System
-from symcvi.model._order import Move, Order, order_of
+from symcvi.model._move import Move
+from symcvi.model._order import Group, Order, order_of
 from symcvi.model._supercell import Pattern, Supercell, shared
 
 _MOST_ORDERS = 6
@@ -79,86 +81,114 @@ def simple_direction(
     symmetry: Symmetry, parent: Order, staggered: bool, even: bool = False
 ) -> Direction | None:
     """A uniform field, or one that alternates between two sublattices. `even` puts it on s²."""
-    signs = symmetry.alternation if staggered else _everywhere(symmetry)
-    if signs is None:
+    if (signs := _signs(symmetry, staggered)) is None:
         return None
     rest = (0,) * _limits.SITE_VALUES
     fields = ((sign, *rest) for _, (sign,) in signs.values)
     values = tuple((each, rest) if even else (rest, each) for each in fields)
-    return _direction(symmetry, parent, Pattern(signs.supercell, values))
+    return _direction(symmetry, symmetry.group, parent, Pattern(signs.supercell, values))
 
 
-def _everywhere(symmetry: Symmetry) -> Pattern:
-    return Pattern(Supercell.cube(symmetry.group.dimension), (((), (1,)),) * symmetry.group.sites)
+def _signs(symmetry: Symmetry, staggered: bool) -> Pattern | None:
+    return symmetry.alternation if staggered else _everywhere(symmetry.group)
+
+
+def _everywhere(group: Group) -> Pattern:
+    return Pattern(Supercell.cube(group.dimension), (((), (1,)),) * group.sites)
 
 
 def instability(scaled: ScaledSystem, node: Node, index: int) -> Instability:
     """Of the mode behind one of the node's margins."""
     system, (x, beta) = scaled.system, scaled.state(node.ctx, node.y)
-    symmetry, mode = system.ordered.symmetry, system.mode(x, beta, index)
-    sector, unlisted = system.sectors[index], symmetry.group.dimension > _limits.CELL_DIMENSION
-    if sector == "transverse":
-        return Instability(omissions=["it singles out a second Potts state"])
-    if mode.name != "modulated" and (system.ansatz.regular or system.ansatz.scalar or unlisted):
-        staggered = mode.name == "staggered"
-        if (
-            direction := simple_direction(symmetry, system.order, staggered, sector == "even")
-        ) is None:
-            return Instability()
-        # Among Potts states, favouring one is not the mirror image of avoiding it.
-        pitchfork = staggered or symmetry.group.reversible
-        return Instability([direction] if pitchfork else [direction, direction.opposite])
-    if symmetry.on_chain or unlisted:
-        return Instability(omissions=["it has too little symmetry"])
-    return _from_modes(system, x, beta, index)
+    symmetry, parent, result = system.ordered.symmetry, system.order, Instability()
+    past_one_state = system.sectors[index] == "transverse" or parent.states
+    if not past_one_state:
+        _add_directions(result, symmetry.group, system, x, beta, index)
+    # Potts spins that all tend to agree choose one state, and leave the others alike.
+    competing = parent.disordered and scales_of(symmetry.model).opposed
+    if (past_one_state or competing) and (symmetry.model.states or 2) > 2:
+        if symmetry.group_of_states:
+            _add_directions(result, symmetry.group_of_states, system, x, beta, index)
+        else:
+            result.omissions.append(
+                "a second Potts state is told from the rest only if there are at most "
+                f"{_limits.DISTINCT_STATES}"
+            )
+    return result
 
 
-def _from_modes(system: System, x: Vector, beta: Scalar, index: int) -> Instability:
-    from symcvi.homogeneous.branches._isotropy import soft_patterns
+def _add_directions(
+    result: Instability, group: Group, system: System, x: Vector, beta: Scalar, index: int
+) -> None:
+    """Those whose patterns belong to this group."""
+    symmetry, parent, mode = system.ordered.symmetry, system.order, system.mode(x, beta, index)
+    unlisted, staggered = group.dimension > _limits.CELL_DIMENSION, mode.name == "staggered"
+    by_spectrum = system.ansatz.regular or system.ansatz.scalar
+    simple = mode.name != "modulated" and (by_spectrum or unlisted)
+    if simple and not group.states:
+        even = system.sectors[index] == "even"
+        if direction := simple_direction(symmetry, parent, staggered, even):
+            # Among Potts states, favouring one is not the mirror image of avoiding it.
+            pitchfork = staggered or group.reversible
+            result.directions += [direction] if pitchfork else [direction, direction.opposite]
+        return
+    if (symmetry.on_chain and not simple) or (unlisted and not symmetry.on_chain):
+        result.omissions.append("it has too little symmetry")
+        return
+    from symcvi.homogeneous.branches._isotropy import patterns_among_states, soft_patterns
 
-    symmetry, parent = system.ordered.symmetry, system.order
-    if system.ansatz.regular or system.ansatz.scalar:
-        # The modes are those of the adjacency matrix, which mean field on the whole cell has too.
-        system = build_system(Symmetry(symmetry.model, Method("mf"), by_spectrum=False), parent)
-        beta, index = 1e-2 * float(beta), 0
-        x = system.guess(FLOAT, beta, None)
-    response, least = system.response(x, beta, index)
-    soft, result = soft_patterns(response, system.ordered, least), Instability()
+    if simple and not parent.states:
+        signs = _signs(symmetry, staggered)
+        soft = patterns_among_states(signs, system.ordered, group)
+    else:
+        if by_spectrum and not parent.states:
+            # The modes are those of the adjacency matrix, which mean field on the cell has too.
+            sector, beta = system.sectors[index], 1e-2 * float(beta)
+            system = build_system(Symmetry(symmetry.model, Method("mf"), by_spectrum=False), parent)
+            x, index = system.guess(FLOAT, beta, None), system.sectors.index(sector)
+        soft = soft_patterns(*system.response(x, beta, index), system.ordered, group)
     if not soft.patterns:
-        reason = (
+        result.omissions.append(
             "it is an order of bonds alone"
             if soft.degenerate
             else "it is incommensurate, or has a long period"
         )
-        return Instability(omissions=[reason])
-    most = max(_limits.PHASE_SITES, 2 * symmetry.group.sites)
+        return
+    most, known = max(_limits.PHASE_SITES, 2 * group.sites), len(result.directions)
     for pattern in sorted(soft.patterns, key=lambda each: len(each.values)):
-        if len(_combined(symmetry, parent, pattern).values) > most:
+        whole = _combined(group, parent, pattern)
+        if group.states and _singles_out_one(whole, group.states):
+            continue
+        if len(whole.values) > most:
             result.omissions.append(f"some of its patterns have more than {most} sites in a cell")
-        elif len({each.order for each in result.directions}) >= _MOST_ORDERS:
+        elif len({each.order for each in result.directions[known:]}) >= _MOST_ORDERS:
             result.omissions.append(f"it has more than {_MOST_ORDERS} patterns")
-        elif direction := _direction(symmetry, parent, pattern):
+        elif direction := _direction(symmetry, group, parent, pattern):
             result.directions.append(direction)
     if soft.degenerate:
         result.omissions.append("other modes, of the same or a longer period, are just as soft")
-    return result
 
 
-def _combined(symmetry: Symmetry, parent: Order, field: Pattern) -> Pattern:
+def _singles_out_one(pattern: Pattern, q: int) -> bool:
+    """Such an order has simpler equations, in which the other states stay alike."""
+    return pattern.alike_states(q)[0] >= q - 1
+
+
+def _combined(group: Group, parent: Order, field: Pattern) -> Pattern:
     """A pattern with the symmetry that the parent keeps in this field."""
     if parent.disordered:
         return field
-    own = parent.superlattice.pattern if parent.superlattice else _everywhere(symmetry)
-    # Without a reversal that restores it, the parent differs from its mirror image everywhere.
-    mark = () if parent.superlattice and parent.superlattice.reversal else (1,)
+    own = parent.superlattice.pattern if parent.superlattice else _everywhere(group)
+    # Where the parent singles out one Potts state, it is the first.
+    rest = (0,) * (group.states - 1) * (not parent.states)
     cell = shared((own.supercell, field.supercell))
-    pairs = ((own(point), field(point)) for point in cell.points(symmetry.group.sites))
-    return Pattern(cell, tuple((a[0] + b[0], mark + a[1] + b[1]) for a, b in pairs))
+    pairs = ((own(point), field(point)) for point in cell.points(group.sites))
+    return Pattern(cell, tuple((a[0] + b[0], a[1] + rest + b[1]) for a, b in pairs))
 
 
-def _direction(symmetry: Symmetry, parent: Order, field: Pattern) -> Direction | None:
+def _direction(symmetry: Symmetry, group: Group, parent: Order, field: Pattern) -> Direction | None:
     """None if the field breaks no symmetry."""
-    order, operation = order_of(symmetry.group, _combined(symmetry, parent, field))
+    order, move = order_of(group, _combined(group, parent, field))
     if symmetry.copies(order) <= symmetry.copies(parent):
         return None
-    return Direction(order, field.moved(operation), Move(operation))
+    return Direction(order, move(field), move)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import product
 
 import numpy
@@ -18,7 +19,8 @@ from symcvi._arithmetic import FLOAT
 from symcvi.homogeneous.equations._inverse_response import InverseResponse
 from symcvi.homogeneous.equations._ordered import OrderedUnknowns
 from symcvi.homogeneous.zone._matrices import Array, array
-from symcvi.model._order import Move
+from symcvi.model._move import Move
+from symcvi.model._order import Group
 from symcvi.model._supercell import Pattern, Supercell
 
 # The periods, in cells, of the waves that are tried, for lattices of up to so many dimensions.
@@ -32,30 +34,51 @@ _SCALE = 10**6
 
 @dataclass(frozen=True)
 class SoftPatterns:
-    """Fields on the powers of each spin. There are none if the mode is incommensurate."""
+    """Fields on each spin's powers or Potts states. An incommensurate mode has none."""
 
     patterns: list[Pattern]
     # Whether modes that are no images of these are just as soft, as on a line or a flat band.
     degenerate: bool = False
 
 
-def soft_patterns(response: InverseResponse, state: OrderedUnknowns, least: float) -> SoftPatterns:
+def soft_patterns(
+    response: InverseResponse, least: float, state: OrderedUnknowns, group: Group
+) -> SoftPatterns:
     """`least` is the lowest eigenvalue of H(k) over all k."""
     modes = list(_commensurate(response, state, least))
     if not modes:
         return SoftPatterns([])
     period, wave, vector = modes[0]
     lattice = state.order.superlattice
-    torus = _Torus(state, period * (lattice.supercell.period if lattice else 1))
+    torus = _Torus(state, group, period * (lattice.supercell.period if lattice else 1))
     field = torus.wave(response, wave, vector)
     if abs(field).max() < 1e-6:
         return SoftPatterns([], degenerate=True)
     real = max((field.real, field.imag), key=lambda part: abs(part).max())
+    return _branching(torus, real, len(modes))
+
+
+def patterns_among_states(
+    signs: Pattern | None, state: OrderedUnknowns, group: Group
+) -> SoftPatterns:
+    """From a mode that favours one Potts state over another, with these signs on the sites."""
+    if signs is None:
+        return SoftPatterns([])
+    lattice = state.order.superlattice
+    side = math.lcm(signs.supercell.period, lattice.supercell.period if lattice else 1)
+    torus = _Torus(state, group, side)
+    field = numpy.zeros((len(torus.points), group.states))
+    field[:, 1:3] = numpy.outer([signs(point)[1] for point in torus.points], [1, -1])
+    return _branching(torus, field.ravel(), 1)
+
+
+def _branching(torus: _Torus, real: Array, modes: int) -> SoftPatterns:
+    """`modes` counts those that are as soft as this field's."""
     basis = torus.span(real)
     if len(basis) > _MOST_MODES or (group := torus.elements(basis)) is None:
         return SoftPatterns([torus.pattern(real)], degenerate=True)
     fields = [sign * axis @ basis for axis in _axes(group) for sign in _signs(axis, group)]
-    return SoftPatterns(list(map(torus.pattern, fields)), len(modes) > len(basis))
+    return SoftPatterns(list(map(torus.pattern, fields)), modes > len(basis))
 
 
 def _commensurate(
@@ -76,29 +99,28 @@ def _commensurate(
 
 
 class _Torus:
-    """Fields on a torus of the model's cells, as vectors over its points and the spins' powers."""
+    """Fields on a torus of the model's cells, as vectors over its points and their statistics.
 
-    def __init__(self, state: OrderedUnknowns, side: int) -> None:
-        group, self._state = state.symmetry.group, state
+    Those are the powers of the spin, or the Potts states if the group tells them apart.
+    """
+
+    def __init__(self, state: OrderedUnknowns, group: Group, side: int) -> None:
+        self._state, self._states = state, group.states
         self._cell = Supercell.cube(group.dimension, side)
-        self._points = self._cell.points(group.sites)
-        self._powers = max(2, *map(len, state.symmetry.energy.values)) - 1
-        moves = [Move(each) for each in group.generators]
-        if lattice := state.order.superlattice:
-            steps = map(group.translation, lattice.supercell.rows)
-            moves = [Move(each) for each in (*steps, *lattice.operations)]
-            moves += [Move(lattice.reversal, reverses=True)] if lattice.reversal else []
-        elif state.order.disordered and group.reversible:
-            moves.append(Move(group.identity, reverses=True))
-        self._actions = list(map(self._action, moves))
+        self.points = self._cell.points(group.sites)
+        self._width = group.states or max(2, *map(len, state.symmetry.energy.values)) - 1
+        self._actions = list(map(self._action, state.symmetry.keeping(state.order, group)))
 
     def _action(self, move: Move) -> tuple[Array, Array]:
-        index = {point: i for i, point in enumerate(self._points)}
-        images = map(move.operation, self._points)
+        index = {point: i for i, point in enumerate(self.points)}
+        images = map(move.operation, self.points)
         targets = numpy.array([index[self._cell.reduced(cell), site] for cell, site in images])
-        powers = numpy.arange(self._powers)
-        signs = (-1) ** (powers + 1) if move.reverses else numpy.ones(self._powers)
-        return (targets[:, None] * self._powers + powers).ravel(), numpy.tile(signs, len(targets))
+        places, signs = numpy.arange(self._width), numpy.ones(self._width)
+        if move.relabelling and self._states:
+            places = numpy.array(move.relabelling)
+        elif move.relabelling:
+            signs[::2] = -1
+        return (targets[:, None] * self._width + places).ravel(), numpy.tile(signs, len(targets))
 
     def wave(self, response: InverseResponse, wave: Array, vector: Array) -> Array:
         """The field that would give each spin's own belief the mode's displacement."""
@@ -106,10 +128,13 @@ class _Torus:
         amplitudes = numpy.linalg.solve(array(FLOAT, response.basis).T, vector[: kernel.site_rows])
         amplitudes *= abs(vector[: kernel.site_rows]).max() / (abs(amplitudes).max() or 1)
         rows = {site: powers for ((_, site),), _, powers in kernel.sites}
-        field = numpy.zeros((len(self._points), self._powers), dtype=complex)
-        for i, (cell, site) in enumerate(self._state.setup.inward(tuple(self._points))):
+        variable, q = kernel.ansatz.spins.variable, Fraction(self._states)
+        field = numpy.zeros((len(self.points), self._width), dtype=complex)
+        for i, (cell, site) in enumerate(self._state.setup.inward(tuple(self.points))):
             for power, row in rows[site].items():
-                field[i, power - 1] = amplitudes[row] * numpy.exp(1j * (wave @ cell))
+                values = [variable(kernel.sector, site, x, q, power) for x in range(self._states)]
+                shape = array(FLOAT, values) if values else numpy.eye(self._width)[power - 1]
+                field[i] += shape * amplitudes[row] * numpy.exp(1j * (wave @ cell))
         return field.ravel()
 
     def span(self, start: Array) -> Array:
@@ -144,7 +169,10 @@ class _Torus:
         levels = sizes[numpy.append(True, numpy.diff(sizes) > 1e-5)]
         snapped = levels[numpy.searchsorted(levels, abs(field), side="right") - 1]
         rows = numpy.rint(numpy.sign(field) * snapped * _SCALE).astype(int)
-        values = ((tuple(x[1::2]), tuple(x[::2])) for x in rows.reshape(-1, self._powers).tolist())
+        values = (
+            ((), tuple(x)) if self._states else (tuple(x[1::2]), tuple(x[::2]))
+            for x in rows.reshape(-1, self._width).tolist()
+        )
         return Pattern(self._cell, tuple(values)).primitive()
 
 

@@ -32,14 +32,25 @@ def phase_at(point: TracedPoint) -> str:
 
 def phase_name(system: System, magnetisations: Sequence[float]) -> str:
     """`magnetisations` are those of the system's `sublattices`."""
-    state, lattice = system.ordered, system.order.superlattice
-    symmetry = state.symmetry
-    if system.order == symmetry.highest:
+    order, lattice = system.order, system.order.superlattice
+    if order == system.ordered.symmetry.highest:
         return "disordered"
-    if lattice is None:
-        opposed = min(magnetisations) < 0 < max(magnetisations)
+    name = _of_sites(system, magnetisations)
+    if not (lattice and lattice.states):
+        return name
+    states = "+".join(map(str, lattice.pattern.alike_states(lattice.states)))
+    # A symmetry that exchanges unlike sites must then permute their states.
+    permuted = len({kept for kept, _ in lattice.pattern.values}) < len({*lattice.pattern.values})
+    return f"{name} (states {states}{', permuted' * permuted})"
+
+
+def _of_sites(system: System, magnetisations: Sequence[float]) -> str:
+    state, lattice = system.ordered, system.order.superlattice
+    symmetry, order = state.symmetry, state.symmetry.of_sites(system.order)
+    if lattice is None or order.superlattice is None:
+        opposed = min(magnetisations) < 0 < max(magnetisations) and not lattice
         return "ferrimagnetic" if opposed else "ferromagnetic"
-    if system.order == symmetry.neel:
+    if order == symmetry.neel:
         return "Néel"
     if symmetry.on_chain:
         return "staggered quadrupolar"
@@ -49,7 +60,7 @@ def phase_name(system: System, magnetisations: Sequence[float]) -> str:
     shares = [n // math.gcd(*shares) for n in shares]
     ranked = tuple(sorted(shares, reverse=True))
     # With more than two kinds of site, their order in M may change within one phase.
-    listed = ranked if len(shares) > 2 or symmetry.group.reversible else shares
+    listed = ranked if len(shares) > 2 or symmetry.group.reversible or lattice.states else shares
     formula = "".join(
         f"{x}{n if n > 1 else ''}" for x, n in zip(ascii_uppercase, listed, strict=False)
     )

@@ -27,7 +27,7 @@ def breaks_into(point: TracedPoint) -> Instability | None:
     if point.kind == "critical":
         return instability(point.branch.scaled, point.node, soft_margin(point.node))
     if isinstance(monitor := point.node.monitor, BreakingMonitor):
-        return Instability([monitor.embedding.direction, monitor.embedding.direction.opposite])
+        return Instability(monitor.directions)
     return None
 
 

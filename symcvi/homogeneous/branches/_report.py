@@ -129,7 +129,8 @@ def as_solution(
 def _of_phase(branch: TracedBranch, numbers: Mapping[str, float | None]) -> dict[str, object]:
     system = branch.scaled.system
     symmetry, sites = system.ordered.symmetry, tuple(numbers[x] for x in system.sublattices)
-    larger = system.order.superlattice and system.order != symmetry.neel and not symmetry.on_chain
+    order = symmetry.of_sites(system.order)
+    larger = order.superlattice and order != symmetry.neel and not symmetry.on_chain
     return {
         "sublattice_M": sites,
         "phase": phase_name(system, [float(M or 0) for M in sites]),

@@ -20,7 +20,7 @@ from symcvi.homogeneous.equations._ansatz import (
 from symcvi.homogeneous.equations._averages import ZONE_DIGITS
 from symcvi.homogeneous.equations._frozen import Frozen, Surroundings
 from symcvi.homogeneous.equations._graph_sides import degree_of, graph_side, has_band
-from symcvi.homogeneous.equations._ordered import OrderedUnknowns, Source
+from symcvi.homogeneous.equations._ordered import OrderedUnknowns, Source, combined
 from symcvi.homogeneous.equations._orders import Symmetry
 from symcvi.homogeneous.equations._rounding import Demand, absolute_loss, accurate, adjustable
 from symcvi.homogeneous.equations._system import COSTLY, System, Vector
@@ -81,7 +81,7 @@ class _Bound:
         self.ordered = ordered = OrderedUnknowns(symmetry, order, self.unknowns)
         self._slow = bool(self.digits) and slow_in_mpmath(ansatz)
         sites = [ordered.site(point) for point in ordered.points]
-        if symmetry.on_chain and not order.superlattice:
+        if symmetry.on_chain and len(sites) == 1:
             sites *= len(model.hamiltonian.names)
         self.sublattices = tuple(self._functions.sublattices[site] for site in sites)
         values = [x for row in setup.energy.values for x in row] or [Fraction(-1), Fraction(1)]
@@ -152,6 +152,13 @@ class _Bound:
             return found if work is (into or ctx) else _numbers(into or ctx, found)
 
         return in_mpfr(ctx, run)
+
+    def _bounded(self, name: str, ctx: Context, x: Vector, beta: Scalar) -> list[Scalar]:
+        """Values that fit in floats, although the weights that give them may not."""
+        try:
+            return list(self._call(name, ctx, x, beta))
+        except OverflowError:
+            return list(self._convert(name, precise(ctx.digits + 5), x, beta, into=ctx))
 
     def _accurate(
         self, name: str, ctx: Context, x: Vector, beta: Scalar, demand: Demand
@@ -233,32 +240,29 @@ class _Bound:
         return list(self._call("energy jacobian", ctx, x, beta)[1][0])
 
     def asymmetries(self, ctx: Context, x: Vector, beta: Scalar) -> list[list[Scalar]]:
-        moments = self._call("order", ctx, x, beta)
+        moments, zero = self._bounded("order", ctx, x, beta), 0 * beta
         # The moments of nearly frozen sites hardly differ, however unlike their fields are.
         fields = [
-            sum((x[i] * w for i, w in each.items()), 0 * beta) for each in self.ordered.mean_fields
+            sum((x[i] * w for i, w in each.items()), zero) for each in self.ordered.mean_fields
         ]
-        return [
-            [(moments[i] - sign * moments[j]) / 2 for i, j, sign in each]
-            + [ctx.tanh((fields[i] - sign * fields[j]) / 2) / 2 for i, j, sign in each]
-            for each in self.ordered.differences
-        ]
+        distinct, lists = self.ordered.differences
+        direct = [combined(weights, moments, zero) for weights in distinct]
+        by_field = [ctx.tanh(combined(weights, fields, zero)) / 2 for weights in distinct]
+        return [[values[i] for values in (direct, by_field) for i in each] for each in lists]
 
     def probabilities(self, ctx: Context, x: Vector, beta: Scalar) -> list[Scalar]:
         return list(self._call("probabilities", ctx, x, beta))
 
     def guess(self, ctx: Context, beta: Scalar, frozen: Frozen | None) -> list[Scalar]:
-        return self._in_band(ctx, self._limit(ctx, beta, frozen), beta)
-
-    def _limit(self, ctx: Context, beta: Scalar, frozen: Frozen | None) -> list[Scalar]:
         statistics = statistics_of(self.ansatz)
         around = Surroundings(statistics, self.couplings[1:], self._z, self._q, frozen)
-        return [
+        x = [
             around.parameter(ctx, beta, statistics.parameters[each.index])
             if each.role == "parameter"
             else ctx.number(0)
             for each in self.unknowns
         ]
+        return self._in_band(ctx, x, beta)
 
     def _in_band(self, ctx: Context, x: Vector, beta: Scalar) -> list[Scalar]:
         """x with the band coordinates that its other unknowns imply."""
@@ -270,17 +274,30 @@ class _Bound:
         if (sources := self.ordered.mirror) is None:
             return None
         pairs = zip(sources, x, strict=True)
-        return [source[1] * x[source[0]] if source else value for source, value in pairs]
+        return [v if source is None else combined(source, x, 0 * v) for source, v in pairs]
+
+    def conjugates(self, ctx: Context, x: Vector, beta: Scalar) -> list[Scalar]:
+        return list(self._call("conjugates", ctx, x, beta))
+
+    def invariants(self, ctx: Context, x: Vector, beta: Scalar) -> list[float]:
+        state = {key: float(v or 0) for key, v in self.observe(ctx, x, beta, ()).items()}
+        sites = [state[name] for name in self.sublattices]
+        if self._q > 2:
+            # Which Potts state is called 0 depends on the copy.
+            others = [v for key, v in state.items() if key.startswith("M_state")]
+            sites += others or [-M / float(self._q - 1) for M in sites]
+            return [min(sites), max(sites), *map(float, self._bounded("traces", ctx, x, beta))]
+        M = state["M"]
+        if self._symmetry.group.reversible:
+            sites, M = list(map(abs, sites)), abs(M)
+        rest = (state.get(key, 0) for key in ("M2", "C", "lambda0", "lambda1"))
+        return [min(sites), max(sites), M, *rest]
 
     def embed(
         self, ctx: Context, parent: System, x: Vector, beta: Scalar, sources: Sequence[Source]
     ) -> list[Scalar]:
-        # What the parent does not solve for is β times a coupling.
-        free = self._limit(ctx, beta, None) if None in sources else [None] * len(sources)
-        y = [
-            (source[1] * x[source[0]] if source[1] else 0 * beta) if source else value
-            for source, value in zip(sources, free, strict=True)
-        ]
+        values = parent.conjugates(ctx, x, beta)
+        y = [combined(source or (), values, 0 * beta) for source in sources]
         pairs = zip(parent.unknowns, x, strict=True)
         if bands := [(each, value) for each, value in pairs if each.role == "band"]:
             y = self._with_band(ctx, y, beta, *max(bands, key=lambda band: abs(band[1])))

@@ -36,9 +36,8 @@ class Surroundings:
         spins = self._statistics.spins
         if isinstance(spins, PottsSpins):
             return Fraction(self._states[site] == 0) if self._states else 1 / self._q
-        values = spins.values[site.sites[0]]
-        chosen = [values[self._states[site]]] if self._states else values
-        return Fraction(sum(x**power for x in chosen), len(chosen))
+        chosen = [self._states[site]] if self._states else range(spins.count(*site.sites))
+        return Fraction(sum(spins.power(site.sites[0], power, x) for x in chosen), len(chosen))
 
     def _pull(self, ctx: Context, beta: Scalar, term: Statistic, label: Label, at: int) -> Scalar:
         """The field that a term exerts on one of its positions."""

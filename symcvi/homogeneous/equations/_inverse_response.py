@@ -11,16 +11,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate
 
 import numpy
 
-from symcvi._arithmetic import FLOAT, Context, Scalar
+from symcvi._arithmetic import Context, Scalar
 from symcvi.homogeneous.equations._rounding import adjustable
 from symcvi.homogeneous.zone._interface import Blocks
 from symcvi.homogeneous.zone._matrices import Array, Integers, array, log_det, solve
 from symcvi.homogeneous.zone._products import product
 from symcvi.model._cell import Step
+from symcvi.model._components import PottsComponents
 from symcvi.model._kernel import Contribution, Kernel, offset
 from symcvi.model._regions import Orbit
 from symcvi.model._spins import ValuedSpins
@@ -95,6 +97,11 @@ class Layout:
         for table, support in zip(self.supports, supports, strict=True):
             for step, r, c in support:
                 table[self._steps[step], r, c] = 1
+        # Each of those 1s, with each pair of rows on the same two sites as its own.
+        alike = numpy.equal.outer(self.owners, self.owners)
+        ones = numpy.argwhere(self.supports)
+        which, i, j = numpy.nonzero(alike[ones[:, 2], :, None] & alike[ones[:, 3], None, :])
+        self.spread = *ones[which].T, i, j
         # On a regular graph a site has z/2 bonds for each one of the chain's.
         self.counts = [densities[each.orbit] / each.orbit.density for each in kernel.covariances]
         for each in kernel.covariances:
@@ -160,26 +167,39 @@ class InverseResponse:
         # The beliefs' covariances of the sites' statistics, less 1.
         self.own = own.reshape(steps, rows, rows)
         excess = excess.reshape(steps, kernel.size, kernel.size)
-        # For each covariance, the contraction that sums its elements of χ or of C.
-        self.sums = self.transformed(self.basis.T, layout.supports) * self.norm
-        self._pulls = self.sums * array(ctx, layout.counts)[:, None, None, None]
-        self._direct = (self._pulls * direct[:, None, None, None]).sum(0)
+        self._counts = array(ctx, layout.counts)
+        table, step, r, c, i, j = layout.spread
+        terms = (direct * self._counts * self.norm)[table] * self.basis[r, i] * self.basis[c, j]
+        self._direct = numpy.full(self.own.shape, ctx.number(0), dtype=terms.dtype)
+        numpy.add.at(self._direct, (step, i, j), terms)
         excess[:, :rows, :rows] -= self._direct
         self.blocks = Blocks(layout.offsets, excess, rows, layout.owners)
 
-    def transformed(self, matrix: Array, tables: Array) -> Array:
-        tables = tables if self.ctx is FLOAT else tables.astype(object)
-        return product(product(matrix, tables), matrix.T)
+    @cached_property
+    def sums(self) -> Array:
+        """For each covariance, the contraction that sums its elements of χ or of C."""
+        return self.transformed(self.basis.T, self.norm)
+
+    def transformed(self, matrix: Array, factor: Scalar = 1) -> Array:
+        """M S Mᵀ for each covariance's table S, where M joins only the rows of one site."""
+        table, step, r, c, i, j = self.layout.spread
+        found = numpy.full(self.layout.supports.shape, self.ctx.number(0), dtype=matrix.dtype)
+        numpy.add.at(found, (table, step, i, j), matrix[i, r] * matrix[j, c] * factor)
+        return found
 
     def _site_basis(self, orbit: Orbit) -> tuple[Array, Array]:
         """The polynomial of each degree in each state, and the site's block of `basis`."""
         ctx, kernel, q = self.ctx, self.layout.kernel, self.layout.q
         spins, (site,) = kernel.ansatz.spins, orbit.sites
         states, index = spins.states(orbit.sites, 3), kernel.statistics.classes(orbit).index
-        values = [spins.variable(kernel.sector, site, x, q) for (x,) in states]
-        degree = len(values) - 1 if isinstance(spins, ValuedSpins) else 1
+        degree = len(states) - 1 if isinstance(spins, ValuedSpins) else 1
         powers = spins.powers(kernel.sector, site)
-        plain = array(ctx, [[x**n for x in values] for n in range(degree + 1)])
+        table = [
+            [spins.variable(kernel.sector, site, x, q, n) for (x,) in states]
+            for n in range(degree + 1)
+        ]
+        plain, by_powers = array(ctx, table), not isinstance(spins, PottsComponents)
+        values = table[1] if by_powers else list(range(len(states)))
         if not self._normalised:
             return plain, array(ctx, numpy.eye(len(powers), dtype=int))
         weights = self._probabilities[[self.layout.starts[orbit] + index(x) for x in states]]
@@ -196,7 +216,9 @@ class InverseResponse:
             squares.append((weights * rest * rest).sum())
         block = [
             [
-                (weights * plain[a] * found[b]).sum() / ctx.sqrt(squares[b]) * (b <= a)
+                (weights * plain[a] * found[b]).sum()
+                / ctx.sqrt(squares[b])
+                * (b <= a or not by_powers)
                 for b in powers
             ]
             for a in powers
@@ -271,5 +293,5 @@ class InverseResponse:
             forms = product(each.values, inner) * each.values
             by_state = forms.sum(-1) * array(ctx, region.multiplicities)
             numpy.add.at(found.T, region.classes, by_state.T)
-        pulls = self._pulls.reshape(len(self._pulls), -1)
-        return numpy.concatenate([found, -product(in_sites.reshape(count, -1), pulls.T)], 1)
+        pulls = product(in_sites.reshape(count, -1), self.sums.reshape(len(self.sums), -1).T)
+        return numpy.concatenate([found, -pulls * self._counts], 1)

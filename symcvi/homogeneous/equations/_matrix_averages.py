@@ -143,10 +143,16 @@ class SectorAverages:
 
     def least_eigenvalue(self) -> float:
         """Of all of H, at the wave of the softest mode."""
-        blocks, wave = self.latest.blocks, array(FLOAT, self.soft().wave or ())
+        return float(numpy.linalg.eigvalsh(self._at_softest())[0])
+
+    def _at_softest(self) -> Array:
+        """H at the wave of the softest mode, in floats."""
+        soft, blocks = self.soft(), self.latest.blocks
+        # A spectrum's blocks are a chain's, with its two ends at k = π and k = 0.
+        wave = array(FLOAT, soft.wave or [not soft.side])
         turns = numpy.exp(1j * numpy.pi * (blocks.offsets @ wave))
         excess = numpy.tensordot(turns, array(FLOAT, blocks.excess), 1)
-        return float(1 + numpy.linalg.eigvalsh(excess)[0])
+        return numpy.asarray(excess + numpy.eye(self.kernel.size))
 
     def _probes(self, response: InverseResponse) -> Array:
         """They scale χ − C by the inverse covariance on each side, so that it reads λ = ….
@@ -155,9 +161,7 @@ class SectorAverages:
         """
         ctx, needed = response.ctx, self._needed
         one = array(ctx, numpy.eye(self.kernel.site_rows, dtype=int))
-        scaled = response.transformed(
-            solve(ctx, response.basis, one), self._layout.supports[needed]
-        )
+        scaled = response.transformed(solve(ctx, response.basis, one))[needed]
         sizes = array(ctx, self._sizes[needed].tolist()) * response.norm
         return numpy.asarray(scaled / sizes[:, None, None, None])
 
@@ -276,11 +280,7 @@ class SectorAverages:
     @_observed
     def stiffness(self, response: InverseResponse, s: Scalar) -> Sequence[Scalar]:
         """The inverse of the greatest eigenvalue of the spins' χ at the softest wave, in floats."""
-        soft, blocks, rows = self.soft(), response.blocks, self.kernel.site_rows
-        # A spectrum's blocks are a chain's, with its two ends at k = π and k = 0.
-        wave = array(FLOAT, soft.wave or [not soft.side])
-        turns = numpy.exp(1j * numpy.pi * (blocks.offsets @ wave))
-        H = numpy.tensordot(turns, array(FLOAT, blocks.excess), 1) + numpy.eye(self.kernel.size)
+        H, rows = self._at_softest(), self.kernel.site_rows
         spins = array(FLOAT, response.basis)[[powers[1] for _, _, powers in self.kernel.sites]]
         chi = spins @ numpy.linalg.inv(H)[:rows, :rows] @ spins.T
         return [1 / float(response.norm) / numpy.linalg.eigvalsh(chi)[-1]]

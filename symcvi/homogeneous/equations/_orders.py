@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import product
 
+from symcvi import _limits
 from symcvi._methods import Method
 from symcvi.homogeneous._spin_model import SpinModel
 from symcvi.homogeneous.equations._ansatz import BOND, ansatz_of, couplings_of, spin_symmetric
@@ -14,7 +16,9 @@ from symcvi.model._bipartite import sublattices
 from symcvi.model._cell import Points
 from symcvi.model._enlarged import Enlarged, enlarged
 from symcvi.model._hamiltonian import Coupling, Hamiltonian
-from symcvi.model._order import DISORDERED, UNIFORM, Group, Move, Order, order_of
+from symcvi.model._move import Move
+from symcvi.model._order import DISORDERED, UNIFORM, Group, Order, order_of
+from symcvi.model._relabelling import REVERSAL, permuting
 from symcvi.model._supercell import Pattern, Supercell
 
 
@@ -35,8 +39,25 @@ class Symmetry:
             self.uniform, self.energy = ansatz_of(model, method, by_spectrum=False)
         reversible = self.symmetric and self.own.spins.reversible
         cell, sites = self.energy.cell, len(self.energy.names)
-        self.group = Group(cell.dimension, sites, self.uniform.operations, reversible)
+        self.group = Group(cell.dimension, sites, self.uniform.operations, (REVERSAL,) * reversible)
         self.highest = DISORDERED if self.symmetric else UNIFORM
+
+    @cached_property
+    def group_of_states(self) -> Group | None:
+        """With the permutations of the Potts states, if they are few enough to be told apart."""
+        if not 2 < (q := self.model.states or 0) <= _limits.DISTINCT_STATES:
+            return None
+        return replace(self.group, relabellings=permuting(int(not self.symmetric), q))
+
+    @cached_property
+    def fields(self) -> list[Fraction]:
+        terms = zip(self.uniform.terms, couplings_of(self.energy), strict=True)
+        return [J.constant for (points, _), J in terms if len(points) == 1]
+
+    @property
+    def repels(self) -> bool:
+        """Whether a field disfavours Potts state 0, so that the others may order."""
+        return (self.model.states or 2) > 2 and min(self.fields) < 0
 
     @cached_property
     def alternation(self) -> Pattern | None:
@@ -72,15 +93,34 @@ class Symmetry:
         """How many states the model's symmetry makes of one."""
         count = len(order.superlattice.copies) if order.superlattice else 1
         spins_break = self.symmetric and not order.disordered
-        counted = order.superlattice and self.group.reversible
+        counted = order.superlattice and (self.group.reversible or order.states)
         return count * (self.model.states or 2) if spins_break and not counted else count
 
     def moves(self, order: Order) -> tuple[Move, ...]:
         """One for each copy, but for those that only a permutation of Potts states gives."""
         if order.superlattice:
             return order.superlattice.copies
-        signs = (False, True) if self.group.reversible and not order.disordered else (False,)
-        return tuple(Move(self.group.identity, sign) for sign in signs)
+        broken = () if order.disordered else self.group.relabellings
+        return tuple(Move(self.group.identity, each) for each in ((), *broken))
+
+    def keeping(self, order: Order, group: Group) -> list[Move]:
+        """Generators of the part of a group that a state of this order keeps."""
+        lattice, operations = order.superlattice, group.generators
+        if lattice:
+            operations = (*map(group.translation, lattice.supercell.rows), *lattice.operations)
+        relabellings = group.relabellings * order.disordered
+        if group.states and not (order.disordered or order.states):
+            relabellings = permuting(1, group.states)
+        of_spins = (Move(group.identity, each) for each in relabellings)
+        return [*map(Move, operations), *(lattice.restoring if lattice else ()), *of_spins]
+
+    def of_sites(self, order: Order) -> Order:
+        """The order that is left if only the kinds of site are told apart, and no Potts states."""
+        if not (order.superlattice and order.states):
+            return order
+        pattern = order.superlattice.pattern
+        kinds = tuple((kept + part, ()) for kept, part in pattern.values)
+        return order_of(self.group, Pattern(pattern.supercell, kinds))[0]
 
     def setup(self, order: Order) -> Setup:
         if not order.superlattice:
@@ -94,7 +134,8 @@ class Symmetry:
             places = product([(0,) * self.group.dimension], range(len(ansatz.names)))
             signs = tuple(self.alternation(larger.outward(point))[1][0] for point in places)
             ansatz = replace(ansatz, staggering=signs)
-        return Setup(replace(ansatz, scalar=ansatz.scalar and ansatz.regular), self.energy, larger)
+        scalar = ansatz.scalar and ansatz.regular and not order.states
+        return Setup(replace(ansatz, scalar=scalar), self.energy, larger)
 
 
 @dataclass(frozen=True)
@@ -110,7 +151,7 @@ class Setup:
     @property
     def couplings(self) -> list[Coupling]:
         own = couplings_of(self.energy)
-        return [own[i] for i in self.larger.origins] if self.larger else own
+        return [own[i] * Fraction(n) for i, n in self.larger.origins] if self.larger else own
 
     def inward(self, points: Points) -> Points:
         if self.collapsed:

@@ -146,6 +146,12 @@ class System(Protocol):
     def mirror(self, x: Vector) -> list[Scalar] | None:
         """The other symmetry copy of x, if there are just two."""
 
+    def conjugates(self, ctx: Context, x: Vector, beta: Scalar) -> list[Scalar]:
+        """Every θ and then every λ, whether or not it is an unknown."""
+
+    def invariants(self, ctx: Context, x: Vector, beta: Scalar) -> list[float]:
+        """Values that all copies of a state share. The last two are λ on sites and on bonds."""
+
     def embed(
         self, ctx: Context, parent: System, x: Vector, beta: Scalar, sources: Sequence[Source]
     ) -> list[Scalar]:
