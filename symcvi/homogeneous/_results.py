@@ -184,7 +184,7 @@ def _special_tables(result: Trace | SpecialPoints, points: Sequence[Solution]) -
         ours = [x.T if x.above.phase == "disordered" else None for x in result.transitions]
         table = {
             "first-order transition at T": [each.T for each in result.transitions],
-            **_filled(_against_best(result.best_known, ours)),
+            **_against_best(result.best_known if any(ours) else None, ours),
             "M above": [each.above.M for each in result.transitions],
             "M below": [each.below.M for each in result.transitions],
         }

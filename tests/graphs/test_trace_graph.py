@@ -107,15 +107,13 @@ def test_a_model_too_large_for_arclength_is_annealed(monkeypatch):
 
 
 def test_it_reaches_wherever_infer_does():
-    # A copied variable makes the differences that stand in for the Jacobian noisy.
+    # A copied variable repeats constraints, which would leave their λ undetermined.
     pair = [[2, 1], [1, 2]]
     graph = FactorGraph([((0, 1), np.eye(2)), ((1, 2), pair), ((0, 2), pair), (0, [1, 2])])
     assert infer(graph, "bethe-full", T=1.55).branch == "high-T"
     result = trace(graph, "bethe-full", T="1:20")
     assert 1.535 < result.end.T < 1.537
-    # The copies share their λ in any proportion, so rounding decides whether the turn is seen.
-    warned = any("could not be followed" in note for note in result.notes)
-    assert result.end.kind == ("stalled" if warned else "fold")
+    assert (result.end.kind, len(result.notes)) == ("fold", 1)
 
 
 def test_steps_in_lambda_find_the_fold_that_arclength_does(monkeypatch):

@@ -70,6 +70,23 @@ def test_a_fixed_point_is_found_where_annealing_cannot_start(shared):
     assert result.branch is None and result.residual < 1e-3
 
 
+def test_pair_constraints_that_cannot_steady_the_start_are_dropped(shared):
+    path = shared / "models" / "pedigree1"
+    graph = symcvi.read(f"{path}.uai", evidence=f"{path}.evid")
+    result = infer(graph, "bethe-offdiag")
+    assert any("645 of the 645 pairs" in note for note in result.notes)
+    assert result.log_z == pytest.approx(infer(graph, "bethe").log_z)
+
+
+def test_the_multiplier_of_a_vanished_state_makes_no_jump(shared):
+    path = shared / "models" / "linkage_16.uai"
+    result = infer(symcvi.read(path), "bethe-diag")
+    numbers = iter(map(float, path.with_suffix(".uai.MAR").read_text().split()[2:]))
+    true = [[next(numbers) for _ in range(int(next(numbers)))] for _ in result.marginals]
+    errors = [abs(p - exact).max() for p, exact in zip(result.marginals, true, strict=True)]
+    assert result.branch == "high-T" and np.mean(errors) < 0.01
+
+
 def test_a_network_without_evidence_needs_no_search_to_be_possible():
     # The tables have more rows than the search would look at.
     rng = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from symcvi._methods import Method
-from symcvi.graphs._arrays import Floats, Ints, basis, equal_rows, joined, reserve, summed
+from symcvi.graphs._arrays import Bools, Floats, Ints, basis, equal_rows, joined, reserve, summed
 from symcvi.graphs.regions._loops import two_core
 from symcvi.graphs.regions._region_graph import Regions
 
@@ -92,6 +92,12 @@ class Constraints:
         off = np.flatnonzero(rows != columns)
         source = joined([np.arange(self.size), off])
         return joined([rows, columns[off]]), joined([columns, rows[off]]), source
+
+    def on_states(self, states: Bools) -> Bools:
+        """Which λ belong to a variable that has one of these states."""
+        model = self._regions.model
+        touched = np.logical_or.reduceat(states, model.first_state[:-1]).repeat(model.sizes - 1)
+        return np.asarray(touched[self.places[0]] | touched[self.places[1]])
 
     def energies(self, lam: Floats) -> tuple[Floats, Floats]:
         """−½ φᵀΛφ, on the states of the variables and, if any is constrained, of the pairs."""

@@ -19,6 +19,7 @@ from symcvi.graphs.solvers._joint import HUGE, solve_jointly
 
 # How far a step may land from where it was predicted to, in any asinh log q and in any λ.
 _BELIEF, _MULTIPLIER = 0.4, 0.3
+_VANISHED = 1e-18
 # The tolerance on the way, and the shortest relative step in 1/T.
 ROUGH, _FINEST = 1e-5, 2e-3
 _MOST_STEPS, _GROWTH = 300, 2.0
@@ -59,11 +60,14 @@ def _attempt(
     solution = _by_any(means, Point(guess.beta, eta, guess.lam), tolerance)
     # On this scale 0.5 is as far from 0.3 as 1e-4 is from 1e-6. Zeros can drive a belief to 0.
     least = 1e-4 if solver.approx.model.has_zeros else 1e-300
-    predicted, found = (
-        np.arcsinh(np.log(np.maximum(p, least)))
-        for p in (equations.marginals(eta), solution.equations.marginals(solution.eta))
-    )
-    shift = largest(solution.lam - guess.lam) / lambda_scale(guess.lam)
+    beliefs = equations.marginals(eta), solution.equations.marginals(solution.eta)
+    predicted, found = (np.arcsinh(np.log(np.maximum(p, least))) for p in beliefs)
+    moved = solution.lam - guess.lam
+    if solver.approx.model.has_zeros:
+        # The part of λ that acts on a vanished state has no effect, so rounding may move it freely.
+        vanished = (beliefs[1] < _VANISHED) & solver.approx.possible
+        moved[solver.approx.constraints.on_states(vanished)] = 0
+    shift = largest(moved) / lambda_scale(guess.lam)
     distance = max(largest(found - predicted) / _BELIEF, shift / _MULTIPLIER)
     if not distance <= 1:
         raise Breakdown("the solution jumps")

@@ -10,13 +10,13 @@ import numpy as np
 
 from symcvi._errors import InputError
 from symcvi._methods import JOIN_GRAPH, Method
-from symcvi.graphs._arrays import Bools, Floats, Ints
+from symcvi.graphs._arrays import Bools, Floats, Ints, joined
 from symcvi.graphs.equations._stationarity import Response, Stationarity
 from symcvi.graphs.model._arguments import listed
 from symcvi.graphs.model._contents import Contents
 from symcvi.graphs.model._feasible import feasible
 from symcvi.graphs.model._reduce import Reduced, reduce
-from symcvi.graphs.model._ties import Ties
+from symcvi.graphs.model._ties import Ties, ties_of
 from symcvi.graphs.regions._constraints import Constraints, Dropped
 from symcvi.graphs.regions._region_graph import Regions
 
@@ -102,6 +102,24 @@ class Approximation(ABC):
     def without(self, dropped: Dropped) -> Self:
         """The same regions with fewer constraints."""
         return type(self)(replace(self.setup, dropped=dropped), self.regions)
+
+    def redundant_multipliers(self) -> Ints:
+        """The places in λ of the constraints that repeat others, since zeros tie two variables."""
+        model, constraints = self.model, self.constraints
+        # A larger region may hold two variables without the tables that tie them.
+        if self.method.approximation != "bethe":
+            return joined(())
+        root = np.arange(len(self.graph.cardinalities))
+        for i, (first, _) in ties_of(model, self.graph.cardinalities).roots.items():
+            root[i] = first
+        root, found = root[model.free], []
+        # Of each tied set, the first variable that has a constraint keeps it.
+        kept = constraints.sites[np.unique(root[constraints.sites], return_index=True)[1]]
+        for each in constraints.blocks:
+            covered = (root[each.left] == root[each.right]) & np.isin(root[each.left], root[kept])
+            own = np.isin(each.left, kept) & (each.pairs is None)
+            found.append(each.index[covered & ~own])
+        return np.unique(joined(found))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -83,11 +83,12 @@ def _with_bonds(solver: Accelerated, whole: Approximation, sites: Ints, point: P
     def padded(approx: Approximation) -> Point:
         return replace(point, lam=np.pad(point.lam, (0, approx.constraints.size - len(point.lam))))
 
-    if len(whole.constraints.bonds):
-        try:
+    mismatch = None
+    # Without a λ_ii to steady it the point may be unstable, and then no pair has a χ to match.
+    with suppress(Breakdown):
+        if len(whole.constraints.bonds):
             mismatch = wide.response(wide.equations(0.0, padded(wide).lam), point.eta).mismatch()
-        except Breakdown as failure:
-            raise BranchEnded(None, str(failure)) from None
+    if mismatch:
         asked, tried = wide.constraints.bond_norms(mismatch.scaled), -1
         for most in _ASKED:
             if len(bonds := np.flatnonzero(asked > most)) > tried:

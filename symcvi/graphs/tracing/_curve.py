@@ -17,7 +17,7 @@ from symcvi.continuation._linear import Factors
 from symcvi.graphs._arrays import Floats, largest
 from symcvi.graphs.solvers._approximation import Approximation, Point
 
-_MOST_ITERATIONS = 250
+_MOST_ITERATIONS, _MOST_EXHAUSTED = 250, 30
 # The work after which no new step is begun. See `Approximation.sweep_work`.
 _MOST_WORK = 1e10
 # The same with constraints on a model with zeros, whose rounding seldom lets the steps get far.
@@ -34,6 +34,8 @@ class Jacobian:
     y: Floats
     value: Floats
     central: bool
+    # It is called when a solve has used all its iterations.
+    exhausted: Callable[[], None]
 
     def times(self, v: Floats) -> Floats:
         h = (1e-6 if self.central else 1e-7) / max(largest(v), 1e-300)
@@ -51,7 +53,18 @@ class Jacobian:
             matrix = LinearOperator((size, size), times, dtype=float)
             # The core's last solve is for the tangent, which is not corrected afterwards.
             rtol = 1e-6 if b[-1] or self.central else 1e-4
-            x = gmres(matrix, np.array(b, float), rtol=rtol, restart=_MOST_ITERATIONS, maxiter=1)[0]
+            residuals: list[float] = []
+            x = gmres(
+                matrix,
+                np.array(b, float),
+                rtol=rtol,
+                restart=_MOST_ITERATIONS,
+                maxiter=1,
+                callback=residuals.append,
+                callback_type="pr_norm",
+            )[0]
+            if len(residuals) >= _MOST_ITERATIONS:
+                self.exhausted()
             return list(x.tolist())
 
         # The determinant's sign is unknown, so `_crossings` finds the branch points.
@@ -61,9 +74,12 @@ class Jacobian:
 class GraphCurve:
     """The coordinates are asinh η and asinh λ, so that a divergence takes few steps, then 1/T."""
 
-    def __init__(self, approx: Approximation) -> None:
-        self.approx, origin = approx, approx.origin()
-        self._split, self.size = len(origin.eta), len(origin.eta) + len(origin.lam)
+    def __init__(self, approx: Approximation, start: Point) -> None:
+        self.approx = approx
+        self._split, self.size = len(start.eta), len(start.eta) + len(start.lam)
+        # A redundant constraint would make the Jacobian singular, so its λ is held where it is.
+        self._redundant = approx.redundant_multipliers()
+        self._held = start.lam[self._redundant]
         # Between the root mean square, which misses a local fold, and the plain sum.
         self._scale = float(max(self.size, 1) ** -0.25)
         self._unit = (approx.model.coupling or approx.model.energy_scale or 2.0) / 2
@@ -99,6 +115,7 @@ class GraphCurve:
                 mismatch = response.mismatch()
                 # Between tightly tied variables the step amplifies rounding.
                 change = mismatch.scaled if response.stiff or self.careful else mismatch.step
+                change[self._redundant] = self._held - point.lam[self._redundant]
             step = np.concatenate([step, change])
         if not np.isfinite(step).all():
             raise ValueError("the beliefs have left the range of floats")
@@ -111,7 +128,11 @@ class GraphCurve:
 
     def jacobian(self, y: Vector, central: bool) -> Jacobian:
         at = np.array(y, float)
-        return Jacobian(self._residual, at, self._residual(at), central)
+        return Jacobian(self._residual, at, self._residual(at), central, self._exhausted)
+
+    def _exhausted(self) -> None:
+        """The Jacobian is then far from −1, and annealing gets further in the same time."""
+        self._work += self._most / _MOST_EXHAUSTED
 
     @property
     def constrained(self) -> bool:

@@ -208,7 +208,7 @@ def _append(path: Path, points: list[Point], event: str) -> None:
 
 def follow(solver: Accelerated, start: Point, near: float, far: float) -> Path:
     """From a limit of T up to the range from 1/T = `near` to `far`, and then across it."""
-    curve = GraphCurve(solver.approx)
+    curve = GraphCurve(solver.approx, start)
     small = curve.size <= _limits.TRACE_UNKNOWNS
     path = Path([Station(start, "bound" if small else "stalled")])
     for end, steps in (near, 1), (far, 20):
