@@ -42,6 +42,12 @@ class _OneThread(ContextDecorator):
                     _set_threads(library, 1)
             self._callers += 1
 
+    @property
+    def allowed(self) -> int:
+        """How many threads the user's own settings give BLAS, which is how many a verb may use."""
+        with self._lock:
+            return min((count for _, count in self._before.values()), default=1)
+
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._callers -= 1

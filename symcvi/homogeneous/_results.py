@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 STATE = ("M", "C", "lambda0", "lambda1")
 RESPONSE = ("chi_ii", "chi_ij")
 THERMODYNAMICS = ("energy", "susceptibility", "specific_heat", "free_energy", "entropy")
+# A critical point above this share of a first-order transition is as good an estimate of Tc.
+_WEAK_JUMP = 0.99
 _AXIS_LABELS = {
     "M": "$M$",
     "C": "$C$",
@@ -167,8 +169,8 @@ def _sublattices(point: Solution) -> str | None:
 
 def _special_tables(result: Trace | SpecialPoints, points: Sequence[Solution]) -> Iterator[Columns]:
     points = [point for point in points if not point.mirror]
-    # Where order sets in by a jump, the critical points below it are only spinodals.
-    onset = max((each.T for each in result.transitions), default=0)
+    # Where order sets in by a jump, a critical point well below it is only a spinodal.
+    onset = _WEAK_JUMP * max((float(each.T) for each in result.transitions), default=0)
     if points:
         ours = [
             p.T if p.kind == "critical" and p.principal and onset < p.T else None for p in points

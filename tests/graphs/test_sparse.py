@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from symcvi import FactorGraph, infer
+from symcvi import FactorGraph, NoSolutionError, infer
+from symcvi._blas import ONE_THREAD
 from symcvi._methods import parse_method
 from symcvi.graphs._arrays import Breakdown
-from symcvi.graphs.linear import _hessian
+from symcvi.graphs.linear import _hessian, _inversion
 from symcvi.graphs.linear._hessian import Hessian, Pattern
 from symcvi.graphs.model._graph import contents
 from symcvi.graphs.model._instances import cubic_graph_edges, grid_edges, wainwright_jordan
@@ -23,6 +24,17 @@ EDGES = {
     "hub": np.array([(0, i) for i in range(1, 400)]),
     "pieces": np.vstack([grid_edges(12), 200 + grid_edges(15)]),
 }
+
+
+def test_threads_change_no_digit(monkeypatch):
+    graph = wainwright_jordan(30, 0)
+    alone = infer(graph, "bethe-full", T=3)
+    monkeypatch.setattr(_inversion, "_HEAVY", 0)
+    monkeypatch.setattr(type(ONE_THREAD), "allowed", 3)
+    assert infer(graph, "bethe-full", T=3) == alone
+    # A failure in a thread reaches the caller.
+    with pytest.raises(NoSolutionError):
+        infer(graph, "bethe-full", T=0.5, effort=0.02)
 
 
 @pytest.mark.parametrize("name", EDGES)

@@ -129,7 +129,8 @@ def analyse(size: int, rows: Ints, columns: Ints) -> Fronts:
 
     above = place(parent[owners], borders)
     # The whole of every front, each entry of which is given its place in the work array.
-    places, stored = np.empty(total, np.int32), 0
+    # The first place is spare. A root has no parent, so its padded border points there.
+    places, stored = np.zeros(total, np.int32), 1
     levels: list[list[Batch]] = [[] for _ in range(members[-1][0] + 1)]
     for height, batch in reversed(members):
         n, k, side = len(batch), int(padded[batch[0]]), int(width[batch[0]])

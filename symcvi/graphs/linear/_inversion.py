@@ -7,13 +7,16 @@ down, Takahashi's relations give the inverse on each front from the inverse on i
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtri
 
+from symcvi._threads import mapped
 from symcvi.graphs._arrays import Breakdown, Floats
-from symcvi.graphs.linear._fronts import Fronts
+from symcvi.graphs.linear._fronts import Batch, Fronts
 
 UNSTABLE = "the solution is unstable: χ⁻¹ is not positive definite"
 
 # Up to the first size, a call to LAPACK costs more than its work. Past the second, LAPACK is slow.
 _LARGEST_SWEPT, _LARGEST_BLOCK = 10, 48
+# Factors of fewer entries than this are not worth threads.
+_HEAVY = 2 * 10**6
 
 
 def invert(matrix: Floats) -> tuple[Floats, float]:
@@ -94,11 +97,16 @@ def factorise(fronts: Fronts, values: Floats) -> tuple[Floats, float]:
     work, log_det = np.zeros(fronts.size), 0.0
     np.add.at(work, fronts.entries, values)
     work[fronts.padding] = 1
-    for batch in fronts.batches:
+
+    def eliminate(batch: Batch) -> tuple[float, Floats]:
         # An entry and its mirror image have both been added to the block on the right.
-        own, update = _eliminate(*batch.blocks(work), share=0.5)
-        np.add.at(work, batch.outside.ravel(), update.ravel())
-        log_det += own
+        return _eliminate(*batch.blocks(work), share=0.5)
+
+    for level in fronts.levels:
+        found = mapped(eliminate, level, heavy=fronts.size > _HEAVY and len(level) > 1)
+        for batch, (own, update) in zip(level, found, strict=True):
+            np.add.at(work, batch.outside.ravel(), update.ravel())
+            log_det += own
     if not np.isfinite(log_det):
         raise Breakdown(UNSTABLE)
     return work, log_det
@@ -107,7 +115,11 @@ def factorise(fronts: Fronts, values: Floats) -> tuple[Floats, float]:
 def selected_inverse(fronts: Fronts, values: Floats) -> tuple[Floats, float]:
     """The inverse on the pattern, and the log determinant."""
     work, log_det = factorise(fronts, values)
-    for batch in reversed(fronts.batches):
+
+    def substitute(batch: Batch) -> None:
         # Padding reads arbitrary entries, but meets only zeros in the block on the right.
         _substitute(*batch.blocks(work), work.take(batch.outside))
+
+    for level in reversed(fronts.levels):
+        list(mapped(substitute, level, heavy=fronts.size > _HEAVY and len(level) > 1))
     return work.take(fronts.entries), log_det

@@ -7,6 +7,7 @@ they do each, and all stop on the same residuals.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -52,10 +53,14 @@ class Solution(Point):
     # The response, if the solver has had to find it.
     response: Response | None = None
 
+    @cached_property
+    def entropy(self) -> float:
+        return self.equations.entropy(self.eta)
+
     @property
     def log_z(self) -> float:
         """Minus the free energy over T, without the loop correction."""
-        return self.equations.entropy(self.eta) - self.beta * self.equations.energy(self.eta)
+        return self.entropy - self.beta * self.equations.energy(self.eta)
 
 
 def lambda_scale(lam: Floats) -> float:

@@ -66,7 +66,7 @@ class SpinEquations:
         self.lambda0, self.lambda1 = np.zeros(spins.count), np.zeros(len(spins.J))
         self.lambda0[sites], self.lambda1[bonds] = lam[: len(sites)], lam[len(sites) :]
         self.K = beta * spins.J - self.lambda1
-        self._tanh_K, self._h = np.tanh(self.K), beta * spins.h
+        self._odds, self._h = np.exp(2 * self.K), beta * spins.h
         self._edge_fields = beta * spins.edge_fields if spins.tilted else None
         # A result asks for the same beliefs several times.
         self._latest: tuple[Floats, tuple[Floats, Floats]] | None = None
@@ -79,9 +79,13 @@ class SpinEquations:
     def _messages(self, eta: Floats) -> tuple[Floats, Floats]:
         """What each edge sends to its two ends, and the field that each spin should then have."""
         spins, (a, h) = self.spins, self.fields(eta)
-        u = np.tanh(a[::-1])
-        u *= self._tanh_K
-        np.arctanh(u, out=u)
+        # This is atanh(tanh K tanh a). An exp and a log take a third of the time of those two.
+        w = np.abs(a[::-1])
+        np.exp(np.multiply(w, -2, out=w), out=w)
+        u = w + self._odds
+        u /= np.add(np.multiply(w, self._odds, out=w), 1, out=w)
+        np.log(u, out=u)
+        u *= np.copysign(0.5, a[::-1], out=w)
         if self._edge_fields is not None:
             u += self._edge_fields
         drive = self._h
@@ -94,8 +98,11 @@ class SpinEquations:
 
     def step(self, eta: Floats) -> Floats:
         u, h = self._messages(eta)
-        step = np.concatenate([h.take(self.spins.ends.ravel()), h])
+        step = np.empty_like(eta)
+        # Clipping, which never happens here, spares numpy a copy.
+        h.take(self.spins.ends.ravel(), out=step[: u.size], mode="clip")
         step[: u.size] -= u.ravel()
+        step[u.size :] = h
         step -= eta
         return step
 

@@ -47,7 +47,7 @@ def unmet(solution: Solution, tolerance: float) -> Iterator[str]:
 
 def has_negative_entropy(approx: Approximation, solution: Solution) -> bool:
     """By more than a frozen state's own error."""
-    return solution.equations.entropy(solution.eta) < -1e-6 * len(approx.model.sizes)
+    return solution.entropy < -1e-6 * len(approx.model.sizes)
 
 
 def spurious(approx: Approximation, solution: Solution, gaps: Floats | None) -> Iterator[str]:
@@ -55,10 +55,10 @@ def spurious(approx: Approximation, solution: Solution, gaps: Floats | None) -> 
     if approx.is_exact:
         return
     if has_negative_entropy(approx, solution):
-        entropy = solution.equations.entropy(solution.eta)
         yield (
-            f"This solution is spurious: its entropy is {entropy:.4g}, and no distribution has a "
-            "negative one. Its log Z is unreliable, and its marginals may be far off."
+            f"This solution is spurious: its entropy is {solution.entropy:.4g}, and no "
+            "distribution has a negative one. Its log Z is unreliable, and its marginals may be "
+            "far off."
         )
     if gaps is not None and gaps.max(initial=0) > GROSS:
         worst = approx.graph.variables[approx.model.free[gaps.argmax()]]

@@ -84,7 +84,7 @@ class Nodes:
 
     def chunks(self, rows: int) -> Iterator[tuple[Array, Array]]:
         """Weights and features, a few at a time, for matrices with this many rows."""
-        length = min(max(_CHUNK // rows**2, 96), 4096)
+        length = min(max(_CHUNK // rows**2, 384), 4096)
         for start in range(0, len(self.weights), length):
             part = slice(start, start + length)
             yield self.weights[part], self._features(part)
