@@ -47,7 +47,7 @@ class Kernel:
         # Each site of the cell, with its kind, and the row of each of its powers.
         self.sites: list[tuple[Points, Orbit, dict[int, int]]] = []
         for orbit in regions.sites:
-            for site in orbit.copies:
+            for site in sorted(orbit.copies):
                 powers = spins.powers(sector, *orbit.sites)
                 rows = {n: self._row(site, (0,), Product(((0, n),)))[0] for n in powers}
                 self.sites.append((site, orbit, rows))

@@ -166,7 +166,10 @@ class VariationalEquations:
                 self._variances(constraint.covariance) if constraint.state is None else own**2,
             )
         if derivation.unknowns:
-            derivation.say_list("With the saddle point, that fixes ", derivation.unknowns)
+            which = (
+                "With the saddle point, they fix" if free.multipliers else "The saddle point fixes"
+            )
+            derivation.say_list(f"{which} ", derivation.unknowns)
 
     def _variances(self, between: Covariance) -> Expr:
         """The product of those of a covariance's two statistics."""

@@ -53,9 +53,9 @@ def no_principal(diagram: BifurcationDiagram, T: float, others: int, searched: b
     if searched:
         more = "A search found no other solution, which is not a proof."
     elif others:
-        more = "--all accepts the solutions that are not principal."
+        more = "--all (all=True in Python) accepts the solutions that are not principal."
     else:
-        more = "--all searches for solutions that no limit leads to."
+        more = "--all (all=True in Python) searches for solutions that no limit leads to."
     return (
         f"{diagram.method} has no principal solution at T = {T:.{max(figures, 6)}g}: {cause}. "
         f"Try another T, or another method. {more}"

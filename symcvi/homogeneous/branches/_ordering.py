@@ -38,7 +38,9 @@ def branch_off(diagram: BifurcationDiagram, point: TracedPoint) -> None:
     if parent.ordered and not parent.principal(point.index):
         return
     if (found := breaks_into(point)) is None:
-        diagram.notes.append(f"The branch that crosses at {T} is missing: --all may find it.")
+        diagram.notes.append(
+            f"The branch that crosses at {T} is missing: --all (all=True in Python) may find it."
+        )
         return
     for direction in found.directions:
         try:
