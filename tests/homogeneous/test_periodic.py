@@ -283,3 +283,13 @@ def test_the_points_of_a_coarse_trace_have_all_their_digits():
         direct = solve(model, "bethe-full", T=point.T).solutions[0]
         assert (point.C, point.lambda1) == pytest.approx((direct.C, direct.lambda1), abs=3e-10)
     assert len(branch.points) > 2
+
+
+def test_a_frozen_state_keeps_its_response_where_floats_would_lose_it():
+    """On the dice lattice χ_ii is that of the rim's spins, which flip against three bonds."""
+    sites = [{"name": name, "position": [Fraction(i, 3)] * 2} for i, name in enumerate("ABC")]
+    rim = {"B": [(0, 0), (-1, 0), (0, -1)], "C": [(-1, -1), (-1, 0), (0, -1)]}
+    bonds = [{"sites": ["A", x], "cell": n, "J": 1} for x, cells in rim.items() for n in cells]
+    dice = Lattice("dice", [[1, 0], [0.5, 3**0.5 / 2]], sites=sites, bonds=bonds)
+    found = solve(Homogeneous(dice), "plaquette", T="0.3225").solutions[0]
+    assert found.chi_ii == pytest.approx(8 / 3 * math.exp(-6 / 0.3225), abs=1e-10)

@@ -17,7 +17,7 @@ from symcvi.graphs.linear._fronts import Fronts, analyse
 from symcvi.graphs.linear._inversion import UNSTABLE, factorise, invert, selected_inverse
 
 # The most unknowns for dense algebra on a sparse pattern, and the most multipliers for `newton`.
-_DENSE, _MOST_NEWTON = 350, 1000
+_DENSE, MOST_NEWTON = 350, 1000
 _RIGID = 1e-8
 
 
@@ -139,7 +139,7 @@ class Hessian:
         This is the paper's eq:LinExpChi, with all the entries coupled.
         None where that would be too costly.
         """
-        if not self.dense or len(gap) > _MOST_NEWTON:
+        if not self.dense or len(gap) > MOST_NEWTON:
             return None
         left, right = self._inverse[rows], self._inverse[columns]
         slopes = left[:, rows] * right[:, columns] + left[:, columns] * right[:, rows]

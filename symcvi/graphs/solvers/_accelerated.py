@@ -15,6 +15,7 @@ import numpy as np
 from symcvi._progress import detail
 from symcvi.graphs._arrays import Breakdown, Floats, largest
 from symcvi.graphs.equations._stationarity import Mismatch, Response, Stationarity
+from symcvi.graphs.linear._hessian import MOST_NEWTON
 from symcvi.graphs.linear._inversion import UNSTABLE
 from symcvi.graphs.model._reduce import Reduced
 from symcvi.graphs.solvers._anderson import Schedule, iterate
@@ -297,8 +298,11 @@ class Accelerated:
             return advance(lam) if residual <= tolerance < inner else (step, residual)
 
         memory, reach = _memory(30, len(guess.lam)), lambda_scale(guess.lam) / 2
+        # Without Newton's step or that of `full`, the iteration is steady but slow.
+        slow = len(guess.lam) > MOST_NEWTON and not self.approx.constraints.full
+        patience, limit = (60, 800) if slow else (15, 200)
         # For a very rare state, rounding in C − χ is large in the units of λ.
-        schedule = Schedule(memory, 15, 200, mixing=self._rate, reach=reach, acceptable=1e-6)
+        schedule = Schedule(memory, patience, limit, self._rate, reach=reach, acceptable=1e-6)
         best = iterate(advance, guess.lam, tolerance, schedule, NO_MULTIPLIERS)
         if best is not latest[0].lam:
             advance(best)

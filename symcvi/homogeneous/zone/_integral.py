@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy
 
-from symcvi._arithmetic import FLOAT, Context, Scalar
+from symcvi._arithmetic import FLOAT, Context, Scalar, precise
 from symcvi.homogeneous.spectra._spectrum import AccuracyError
 from symcvi.homogeneous.zone._band import AtGap, Band
 from symcvi.homogeneous.zone._interface import Blocks, Quadrature, Soft
@@ -32,7 +32,7 @@ _FLOAT_NODES = 700_000
 _PRECISE_NODES = 30_000
 _COARSE_DIGITS = 8
 # From this width of the peak on, a grid of at most so many nodes is summed in the context.
-_BROAD, _FEW_NODES = 100, 3000
+_BROAD, _FEW_NODES, _FEWEST_NODES = 100, 3000, 200
 # A grid of this many nodes is cheaper than planning rays. A longer side would lose digits.
 _CHEAP, _CHEAP_SIDE = 600, 48
 # Below this relative gap, modes that are equally soft are taken to stay so under any perturbation.
@@ -162,7 +162,7 @@ class Integral:
             expansion = Expansion(ctx, summits.blocks, probes, unit)
             yield ctx, self._grids(expansion, self._side(ctx, width), _FEW_NODES)
         blocks = summits.blocks if ctx is work else summits.blocks.in_floats()
-        probes = probes if probes is None or ctx is work else array(work, probes)
+        given, probes = probes, probes if probes is None or ctx is work else array(work, probes)
         most = _FLOAT_NODES if work is FLOAT else _PRECISE_NODES
         most = most * 10 // max(blocks.excess.shape[-1], 10)
         if self._coarse:
@@ -171,6 +171,14 @@ class Integral:
         side = self._side(work, summits.width(gap))
         cost = symmetry.class_count(side) if symmetry.can_list(side) else math.inf
         cheap = cost < _CHEAP and side < _CHEAP_SIDE
+        if work is FLOAT and summits.width(gap) > _BROAD:
+            # So broad a peak needs few nodes. If those disagree, it is the rounding of a frozen
+            # state's small elements, which no finer grid in floats would cure.
+            yield work, self._grids(Expansion(work, blocks, probes, unit), side, _FEW_NODES)
+            wide = precise(2 * FLOAT.digits) if ctx is FLOAT else ctx
+            exact = replace(summits.blocks, excess=array(wide, summits.blocks.excess))
+            expansion = Expansion(wide, exact, given if given is None else array(wide, given), unit)
+            yield work, self._grids(expansion, side, _FEWEST_NODES)
         plans = [] if cheap else self._plans(gap)
         rays_first = bool(plans) and sum(plan.size for plan in plans) < cost
         for rays in (rays_first, not rays_first):
