@@ -103,6 +103,13 @@ def test_the_line_in_a_negative_field_and_its_tricritical_point():
     assert [x.T for x in diagram.special if x.kind == "tricritical"] == pytest.approx([7 / 3])
 
 
+def test_at_zero_field_another_state_takes_the_lead():
+    diagram = phase(Homogeneous("cubic", states=3), "mf", span=(-0.02, 0.02))
+    (line,) = (each for each in diagram.lines if not any(x.parameter for x in each.points))
+    end = max(line.points, key=lambda point: point.T)
+    assert (end.T, end.M, *end.coexisting_M) == pytest.approx((1.5 / math.log(2), 0.5, -0.25))
+
+
 @pytest.mark.parametrize(("name", "q"), [("square", 3), ("triangular", 4), ("honeycomb", 3)])
 def test_an_order_is_that_of_every_copy_and_counts_them(name, q):
     model, rng = spin_model(Homogeneous(name, states=q)), random.Random(q)

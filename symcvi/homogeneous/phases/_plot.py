@@ -10,6 +10,7 @@ from symcvi.results import _style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.transforms import Bbox
 
     from symcvi.homogeneous.phases._result import Phase, PhaseDiagram, PhaseLine, PhasePoint, Region
 
@@ -31,7 +32,21 @@ _MARKERS = {
 }
 # The half width that a name needs, for each of its letters, in the units of `_roomiest`.
 _PER_LETTER = 0.0047
+# Where a sliver's name may stand, as shares of the frame, in order of preference.
+_ASIDES = [(x, y) for x in (0.09, -0.25) for y in (0.03, -0.08, 0.14, -0.19, 0.25, -0.3)]
 _TINTS = ("#FBE3C0", "#CFE6F5", "#CDEBDD", "#F3D9E8", "#F7F3C6", "#DDD8F0")
+
+
+def _needed(name: str) -> float:
+    """The room for a name, whose part in brackets has a line of its own."""
+    return _PER_LETTER * max(map(len, name.split(" (")))
+
+
+def _typeset(name: str) -> str:
+    text = _style.literal(name).replace(" (", "\n(").replace("L'", r"$\mathrm{L}'$")
+    text = re.sub(r"_([012])", r"$_\1$", text)
+    text = re.sub(r"(?<=[A-Z])(?<!L)(\d+)", r"$_{\1}$", text)
+    return re.sub(r"√(\d+)", r"$\\sqrt{\1}$", text)
 
 
 class Plot:
@@ -77,6 +92,9 @@ class Plot:
         if diagram.phases:
             self._frame()
             self._name_phases()
+        elif not diagram.lines:
+            ax.text(0.5, 0.5, "no transition in this range", ha="center", transform=ax.transAxes)
+            ax.set(xticks=[], yticks=[])
         if self._labelled:
             ax.legend(
                 loc="upper center",
@@ -177,28 +195,45 @@ class Plot:
         ax = self._ax
         (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
         places = [(phase, self._roomiest(phase)) for phase in self._diagram.phases]
-        roomy = {x.name for x, (*_, room) in places if room > _PER_LETTER * len(x.name)}
-        for phase, (value, M, T, room) in places:
+        roomy = {x.name for x, (*_, room) in places if room > _needed(x.name)}
+        taken: list[Bbox] = []
+        for phase, (value, M, T, room) in sorted(places, key=lambda each: -each[1][3]):
             xy = (T, value) if self._against == "T" else (M if self._against == "M" else value, T)
-            text = _style.literal(phase.name)
-            for plain, maths in (
-                ("_0", "$_0$"),
-                ("_1", "$_1$"),
-                ("_2", "$_2$"),
-                ("L'", r"$\mathrm{L}'$"),
-            ):
-                text = text.replace(plain, maths)
-            text = re.sub(r"(?<=[A-Z])(?<!L)(\d+)", r"$_{\1}$", text)
-            text = re.sub(r"√(\d+)", r"$\\sqrt{\1}$", text)
-            if room > _PER_LETTER * len(phase.name):
+            if room > _needed(phase.name):
                 # A name beside the frame is kept within it.
                 x = min(max(xy[0], left + 0.1 * (right - left)), right - 0.1 * (right - left))
-                ax.text(x, xy[1], text, ha="center", va="center", zorder=5)
+                text = ax.text(x, xy[1], _typeset(phase.name), ha="center", va="center", zorder=5)
+                taken.append(text.get_window_extent())
             elif room > 1e-4 and phase.name not in roomy:
-                aside = xy[0] + 0.09 * (right - left), xy[1] + 0.03 * (top - bottom)
-                ax.annotate(
-                    text, xy, aside, arrowprops={"arrowstyle": "-", "linewidth": 0.6}, zorder=5
-                )
+                roomy.add(phase.name)
+                asides = [
+                    (xy[0] + a * (right - left), xy[1] + b * (top - bottom)) for a, b in _ASIDES
+                ]
+                taken.append(self._point_at(xy, _typeset(phase.name), asides, taken))
+
+    def _point_at(
+        self,
+        xy: tuple[float, float],
+        name: str,
+        asides: list[tuple[float, float]],
+        taken: list[Bbox],
+    ) -> Bbox:
+        """Write a name at the first place that is free and within the frame, or else the first."""
+        ax = self._ax
+
+        def box(place: tuple[float, float]) -> Bbox:
+            trial = ax.text(*place, name)
+            found = trial.get_window_extent().padded(2)
+            trial.remove()
+            return found
+
+        def free(found: Bbox) -> bool:
+            inside = all(ax.bbox.contains(*corner) for corner in found.corners())
+            return inside and not any(map(found.overlaps, taken))
+
+        aside = next((each for each in asides if free(box(each))), asides[0])
+        ax.annotate(name, xy, aside, arrowprops={"arrowstyle": "-", "linewidth": 0.6}, zorder=5)
+        return box(aside)
 
     def _roomiest(self, phase: Phase) -> tuple[float, float, float, float]:
         """The parameter, M and T at the centre of the largest box within it, and its half width."""

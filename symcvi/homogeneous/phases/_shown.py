@@ -169,21 +169,31 @@ def _point(kind: str, values: Values, digits: int | None, places: int | None = N
 
 
 def reversal_line(model: SpinModel, method: Method, digits: int | None) -> Iterator[PhaseLine]:
-    """Where the field changes sign, an ordered state with a net M jumps to its mirror image."""
+    """Where the field changes sign, an ordered state with a net M jumps to another copy."""
     diagram = trace_branches(model, method, digits=WORKING_DIGITS)
-    for stratum in strata(diagram, math.log(diagram.range[0])):
-        if not (stratum.arc and stratum.phase and diagram.symmetry.group.reversible):
+    # In the other copy the spins are reversed, or another Potts state takes the place of state 0.
+    ratio = 1 - (model.states or 2)
+    found = strata(diagram, math.log(diagram.range[0]))
+    for stratum in found:
+        if not (stratum.arc and stratum.phase and diagram.symmetry.symmetric):
             continue
         branch, ends = stratum.arc.branch, stratum.arc.ends
+        if branch.scaled.system.order.states:
+            continue
         nodes = (branch.point(i) for i in range(len(branch.nodes)) if branch.principal(i))
+        # A phase that ends in a jump does so between two nodes.
+        jumps = (x for each in found if each.below[1:] for x in each.below if x.branch is branch)
         inside = [
-            x for x in (*nodes, ends[1]) if stratum.cold <= x.node.y[-1] <= stratum.hot + 1e-9
+            x
+            for x in (*nodes, ends[1], *jumps)
+            if stratum.cold - 1e-9 <= x.node.y[-1] <= stratum.hot + 1e-9
         ]
         states = [observe(x, ()) for x in sorted(inside, key=lambda x: float(x.node.y[-1]))]
         if any(abs(each["M"] or 0) > 1e-6 for each in states):
             keys = ("T", "M", "C", "lambda0", "lambda1")
             rows = (
-                {k: x[k] for k in keys} | {"parameter": 0, "M0": -(x["M"] or 0)} for x in states
+                {k: x[k] for k in keys} | {"parameter": 0, "M0": (x["M"] or 0) / ratio}
+                for x in states
             )
             points = tuple(_point(FIRST_ORDER, row, digits and min(digits, 10)) for row in rows)
             stops = "end of range", "end of the ordered phase"
