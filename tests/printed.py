@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass
 from functools import reduce
+from operator import mul
 
 import numpy
 import scipy.integrate
-import scipy.linalg
 import scipy.optimize
 import scipy.special
 
@@ -30,8 +30,8 @@ class Latex:
     def __init__(self, latex):
         latex = re.sub(r"\\mathop\{\\mathrm\{(\w+)\}\}", r"\\\1", latex)
         latex = re.sub(r"\\bigg?l", r"\\left", re.sub(r"\\bigg?r", r"\\right", latex))
-        latex = re.sub(r"\\times|\\cdot", " ", latex).replace("{}_{2}F_{1}", r"\hyp")
-        latex = re.sub(r"I(\^\{\w+\})?_\{0\}(\\left\(.*?\\right\))", r"\\besseli\2\1", latex)
+        latex = re.sub(r"\\times|\\cdot|\\;|\[4pt\]", " ", latex).replace("{}_{2}F_{1}", r"\hyp")
+        latex = latex.replace(r"I_{0}\left(", r"\besseli\left(")
         self.tokens = [*TOKEN.findall(latex), ""]
         self.python = self.sum()
         assert self.tokens == [""], latex
@@ -80,8 +80,8 @@ class Latex:
         text = self.atom()
         while self.tokens[0] == "^":
             self.take()
-            transposed = self.tokens[1] == "T" and self.raw()
-            text = f"{text}.T" if transposed else f"power({text}, {self.group()})"
+            dagger = self.tokens[1] == "\\dagger" and self.raw()
+            text = f"adjoint({text})" if dagger else f"power({text}, {self.group()})"
         return text
 
     def atom(self):
@@ -96,7 +96,7 @@ class Latex:
             order, _ = self.take(), self.take("]")
             return f"({self.group()}**(1/{order}))"
         if token == "\\int":
-            _, _, low, _, high = self.take(), self.take(), self.group(), self.take(), self.group()
+            _, low, _, high = self.take(), self.group(), self.take(), self.group()
             body, _, _, variable = self.sum(), self.take("\\,"), self.take("d"), self.take()
             return f"integral(lambda {variable}: {body}, {low}, {high})"
         if token == "\\overline":
@@ -121,7 +121,7 @@ class Latex:
             return f"listed({', '.join(items)})"
         if self.tokens[0] == "_":
             self.take()
-            index = re.sub(r"(\d+) \\ldots (\d+)", r"\1:\2 + 1", self.raw()[1:-1])
+            index = self.raw()[1:-1].replace(r" \ldots ", ":")
             return f"{items[0]}[{index}]"
         return f"mean({items[0]})" if start == "\\left\\langle" else items[0]
 
@@ -141,9 +141,7 @@ class Latex:
             self.take()
             return f"{name}({', '.join(self.listed())})"
         # An element of a matrix with a short name looks like a symbol.
-        return re.sub(r"^(XT?|theta)(?=\d)(\d)(\d?)$", r"\1[\2, \3 or 0]", name).replace(
-            " or 0]", "+0]"
-        )
+        return re.sub(r"^H(\d)(\d)$", r"H[\1, \2]", name)
 
 
 @dataclass
@@ -155,6 +153,11 @@ class Printed:
     right: str = ""
     margin: bool = False
     mentions: frozenset = frozenset()
+    # Whether the sentence defines its symbols by the formulas of those without the mark ⊥.
+    likewise: bool = False
+
+
+LIKEWISE = "and likewise for"
 
 
 def from_latex(source):
@@ -170,9 +173,13 @@ def from_latex(source):
                 r"(?:\\?[A-Za-z]+|\\mathrm\{\w+\})(?:_\{(?:[^{}]|\{[^{}]*\})*\})?(?:\^\{\\perp\})?",
                 maths.replace("\\mathrm", ""),
             )
-            yield Printed(section, mentions=frozenset(map(plain, names)))
-        for row in block.replace("\\notag \\\\\n&\\quad", "").split("\\\\\n") if block else ():
-            left, sign, right = re.split(r"&?([=>])", row.strip().removeprefix("&"))
+            yield Printed(
+                section, mentions=frozenset(map(plain, names)), likewise=LIKEWISE in prose
+            )
+        rows = block.replace("\\notag \\\\\n&\\quad", "")
+        for row in re.split(r"\\\\\n|\\qquad", rows) if block else ():
+            assert row.strip()[-1] in ",."
+            left, sign, right = re.split(r"&?([=>])", row.strip()[:-1].removeprefix("&"))
             sides = (Latex(side).python for side in (left, right))
             yield Printed(section, *sides, sign == ">")
 
@@ -188,46 +195,104 @@ def from_text(lines):
             r"Integral\((.*), \((\w), 0, (\w+)\)\)", r"integral(lambda \2: \1, 0, \3)", side
         )
         side = re.sub(r"^\[(.*)\]$", r"matrix([\1])", side, flags=re.DOTALL)
-        side = re.sub(r"U\*(\w+)\*U", r"U @ \1 @ U", side).replace("besseli(0, ", "besseli(")
+        side = re.sub(r"(\d)\.\.(\d)", r"\1:\2", side).replace("besseli(0, ", "besseli(")
         side = side.replace("^", "**").replace("hyp2f1", "hyp").replace("oo", "infty")
         return re.sub(r"[A-Za-z]\w*", lambda name: plain(name[0]), side)
 
     for line in lines:
         if line.prose:
-            yield Printed(
-                line.section, mentions=frozenset(map(plain, re.findall(r"\w+", line.text)))
-            )
+            names = frozenset(map(plain, re.findall(r"\w+", line.text)))
+            yield Printed(line.section, mentions=names, likewise=LIKEWISE in line.text)
         else:
             left, sign, right = re.split(r" ([=>]) ", line.text)
             yield Printed(line.section, python(left), python(right), sign == ">")
 
 
-class Matrix(numpy.ndarray):
-    """Its first two axes are its rows and columns. A third runs over the wavevectors."""
+class Matrix:
+    """Its last two axes are rows and columns, numbered from 1. Any other runs over the modes."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, array):
+        self.array = array
 
     def __getitem__(self, index):
-        found = numpy.asarray(self)[index]
-        return found.view(Matrix) if numpy.ndim(found) > 1 else found
+        if isinstance(index[0], slice):
+            return Matrix(self.array[..., *(slice(x.start - 1, x.stop) for x in index)])
+        assert min(index) > 0
+        return self.array[..., index[0] - 1, index[1] - 1]
+
+    def __add__(self, other):
+        """A smaller matrix acts on the first rows alone."""
+        total, rows = self.array + 0 * other.array[..., :1, :1], other.array.shape[-1]
+        total[..., :rows, :rows] += other.array
+        return Matrix(total)
+
+    def __sub__(self, other):
+        return self + -other
+
+    def __neg__(self):
+        return -1 * self
+
+    def __mul__(self, other):
+        return Matrix(self.array @ other.array) if isinstance(other, Matrix) else other * self
+
+    def __rmul__(self, number):
+        return Matrix(numpy.asarray(number)[..., None, None] * self.array)
+
+    def __truediv__(self, number):
+        return (1 / number) * self
 
 
 def matrix(rows):
     entries = numpy.broadcast_arrays(*(entry for row in rows for entry in row))
-    return numpy.reshape(entries, (len(rows), len(rows[0]), *entries[0].shape)).view(Matrix)
+    return Matrix(numpy.stack(entries, -1).reshape(*entries[0].shape, len(rows), len(rows[0])))
 
 
-def stacked(function, A):
-    return function(numpy.asarray(A).T).T
+def hermitian(upper):
+    """From the elements on and above the diagonal that are not zero."""
+    rows = range(1, max(map(max, upper)) + 1)
+    return matrix(
+        [[upper.get((r, c), numpy.conjugate(upper.get((c, r), 0))) for c in rows] for r in rows]
+    )
 
 
 def inverse(A):
-    return stacked(numpy.linalg.inv, A).view(Matrix)
+    return Matrix(numpy.linalg.inv(A.array))
+
+
+def placed(table, waves, count):
+    """The matrix that puts a region's statistics in their rows, from a table of rows and cells."""
+    rows, *cells = table.array
+    phases = numpy.exp(1j * numpy.transpose(waves) @ cells)
+    return Matrix(phases[..., None] * (rows[:, None] == numpy.arange(1, count + 1)))
+
+
+def of_matrices(function):
+    """A function of a number acts on a matrix through its eigenvalues."""
+
+    def extended(t):
+        if not isinstance(t, Matrix):
+            return function(t)
+        values, vectors = numpy.linalg.eig(t.array)
+        return Matrix(vectors * [*map(function, values)] @ numpy.linalg.inv(vectors))
+
+    return extended
+
+
+def averaging(weights):
+    """The mean over modes. Those of a spectrum that has `weights` are told by their number."""
+
+    def mean(x):
+        array = numpy.atleast_1d(x.array if isinstance(x, Matrix) else x)
+        found = numpy.average(array, 0, weights if len(array) == numpy.size(weights) else None)
+        return Matrix(found) if isinstance(x, Matrix) else found.real
+
+    return mean
 
 
 def times(*factors):
-    def product(a, b):
-        return a @ b if isinstance(a, Matrix) and isinstance(b, Matrix) else a * b
-
-    return reduce(product, factors)
+    return reduce(mul, factors)
 
 
 def integral(function, low, high):
@@ -267,21 +332,46 @@ LIBRARY = {name: getattr(numpy, name) for name in ("log", "cos", "cosh", "sinh",
     "integral": integral,
     "times": times,
     "power": lambda x, n: inverse(x) if isinstance(x, Matrix) else x**n,
-    "mean": lambda x: numpy.mean(x).real,
+    "mean": averaging(None),
     "matrix": matrix,
     "listed": lambda *items: matrix(items) if isinstance(items[0], tuple) else items,
     "inverse": inverse,
-    "det": lambda A: stacked(numpy.linalg.det, A).real,
-    "lowest": lambda A: stacked(numpy.linalg.eigvalsh, A).min(),
-    "diagonal": lambda *entries: numpy.diag(entries).view(Matrix),
-    "eigenvalues": lambda A, B: scipy.linalg.eigh(-B, A)[0][:, None],
-    "eigenvectors": lambda A, B: scipy.linalg.eigh(-B, A)[1].view(Matrix),
+    "adjoint": lambda A: Matrix(A.array.conj().swapaxes(-1, -2)),
+    "det": lambda A: numpy.linalg.det(A.array).real,
 }
 
 
 def names_in(python):
     bound = re.findall(r"lambda (\w):", python)
     return set(re.findall(r"(?<![\w.])[A-Za-z]\w*", python)) - {*LIBRARY, *bound, "lambda"}
+
+
+def written_out(printed):
+    """With the transverse formulas in place of the sentences that stand for them."""
+    names = {x for each in printed for x in each.mentions | names_in(each.left + " " + each.right)}
+
+    def transverse(python):
+        return re.sub(r"\b[A-Za-z]\w*", lambda x: x[0] + "T" * (x[0] + "T" in names), python)
+
+    definitions = {}
+    for each in printed:
+        definitions[bare(each.left)] = each
+        yield each
+        for name, x in definitions.items() if each.likewise else ():
+            if name + "T" in each.mentions:
+                yield Printed(each.section, transverse(x.left), transverse(x.right))
+
+
+def bare(python):
+    return " ".join(re.sub(r"times|[()]", " ", python).split())
+
+
+def elements(name, value, known):
+    """How far a printed matrix χ is from the responses that a solution reports."""
+    assert isinstance(value, Matrix)
+    rows = range(1, value.array.shape[-1] + 1)
+    names = {(r, c): name + f"{r}{c}" * (c > 1) for r in rows for c in rows if r <= c}
+    return [value[place] - known[x] for place, x in names.items() if x in known]
 
 
 def misfits(printed, known):
@@ -291,37 +381,53 @@ def misfits(printed, known):
     explained by a sentence; if it is not known, it is fitted to the equations.
     """
     steps, mentioned, seen, fitted = [], set(), set(), []
-    for each in printed:
+    for each in written_out(printed):
         mentioned |= each.mentions
         if not each.left:
             continue
-        bare = re.sub(r"times|[()]", " ", each.left).split()
-        name = bare[0] if all(map(str.isidentifier, bare)) and bare[1:] in ([], ["t"]) else None
-        name = None if each.margin or name in LIBRARY or name in seen else name
-        for new in sorted(names_in(each.left + " " + each.right) - seen - {*bare * bool(name)}):
+        head = re.fullmatch(r"([A-Za-z]\w*)( t)?|(HT?) ?\[(\d+), ?(\d+)\]", bare(each.left))
+        name = head and not each.margin and (head[1] or head[3])
+        place = name and head[3] and (int(head[4]), int(head[5]))
+        # The eigenvalues are known from the graph until a page spells them out.
+        name = None if name in LIBRARY or (name in seen - {"epsilon"} and not place) else name
+        own = {name, "t"} if name and head[2] else {name}
+        for new in sorted(names_in(each.left + " " + each.right) - seen - own):
             assert new in mentioned, f"{new} is used before it is defined, in {each.section}"
             seen.add(new)
             fitted += [new] * (new not in known)
         seen.add(name)
-        right = f"lambda t: {each.right}" if name and bare[1:] else each.right
-        steps.append((name, compile(each.left, "", "eval"), compile(right, "", "eval"), each))
+        right = f"lambda t: {each.right}" if name and head[2] else each.right
+        steps.append(
+            (name, place, compile(each.left, "", "eval"), compile(right, "", "eval"), each)
+        )
 
     def run(x):
         values, errors, margins = LIBRARY | known | dict(zip(fitted, x, strict=True)), {}, []
-        for number, (name, left, right, each) in enumerate(steps):
-            if name and name not in known:
-                values[name] = eval(right, values)
+        upper = {}
+        for number, (name, place, left, right, each) in enumerate(steps):
+            value, gaps = eval(right, values), []
+            if place:
+                upper.setdefault(name, {})[place] = value
+                values[name] = hermitian(upper[name])
+            elif name and (name not in known or name == "epsilon"):
+                values[name] = of_matrices(value) if callable(value) else value
+            elif name and isinstance(value, Matrix):
+                values[name], gaps = value, elements(name, value, known)
             elif each.margin:
-                margins.append(numpy.min(eval(left, values)))
+                side = eval(left, values)
+                side = numpy.linalg.eigvalsh(side.array) if isinstance(side, Matrix) else side
+                margins.append(numpy.min(side - value))
             else:
-                errors[number, each.left] = numpy.mean(eval(left, values) - eval(right, values))
+                gap = eval(left, values) - value
+                gaps = gap.array.ravel() if isinstance(gap, Matrix) else [numpy.mean(gap)]
+            errors |= {(number, each.left, n): gap for n, gap in enumerate(gaps)}
         return errors, margins
 
     def errors(x):
         return numpy.real(list(run(x)[0].values()))
 
     # A Boltzmann weight exceeds 1, and all else is small at these temperatures.
-    x = [1.5 if name == "w" else 0.05 for name in fitted]
+    x = [3 if name == "w" else 0.05 for name in fitted]
     if fitted:
         x = scipy.optimize.least_squares(errors, x, method="lm", xtol=1e-13, ftol=1e-13).x
     found, margins = run(x)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
     from symcvi.homogeneous.documents._sections import Writer
     from symcvi.symbolic._derivation import SymbolicDerivation
+
+# A site's cell, or the spin there, as a sentence spells it.
+_CELL = re.compile(r"(?:\bs)?\(-?\d+(?:,-?\d+)*\)(?:\^\d)?")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -237,7 +241,7 @@ def lines_of(writer: Writer, brief: bool = False) -> tuple[Line, ...]:
     from symcvi.symbolic._printing import as_latex, as_text
 
     lines, parameters = [], writer.setting.parameters.values()
-    for shown in [writer.result] if brief else [writer.result, writer.steps]:
+    for shown in writer.printed[:1] if brief else writer.printed:
         for section, item in ((x, item) for x, items in shown.sections.items() for item in items):
             with SYMPY_LOCK:
                 text = [as_text(part, parameters) for part in item.shown]
@@ -246,6 +250,8 @@ def lines_of(writer: Writer, brief: bool = False) -> tuple[Line, ...]:
                 form, latex = item.prose, [f"${part}$" for part in latex]
             else:
                 form = "{} > {}" if item.kind == "margin" else "{} = {}"
-            text_line, latex_line = form.format(*text), form.format(*latex)
-            lines.append(Line(section=section, prose=prose, text=text_line, latex=latex_line))
+            marked = _CELL.sub(r"$\g<0>$", form).format(*latex)
+            # An equation within a sentence is one formula, and so is a set of sites.
+            marked = marked.replace("$ = $", " = ").replace("$ $", r"\,")
+            lines.append(Line(section=section, prose=prose, text=form.format(*text), latex=marked))
     return tuple(lines)

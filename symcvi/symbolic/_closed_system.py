@@ -144,7 +144,7 @@ class ClosedSystem:
         for parameter, source in free.explicit.items():
             formulas.define(free.fields[parameter], self._source(source))
         for region, Z in free.beliefs.normalisers.items():
-            formulas.offer(Z, partial(hyperbolic, self._put(free.definitions[Z]), self._odd))
+            formulas.offer(Z, partial(hyperbolic, self._put(free.definitions[Z]), self.odd))
             for name in self._states(region):
                 formulas.define(name, free.definitions[name])
         for orbit, own in self._coordinates.items():
@@ -156,7 +156,7 @@ class ClosedSystem:
         return free.saddle_point
 
     @cached_property
-    def _odd(self) -> list[Expr]:
+    def odd(self) -> list[Expr]:
         """The log-parameters that change sign with the spins."""
         spins, fields = self._free.statistics.spins, self._free.fields.items()
         return [theta for p, theta in fields if not spins.invariant(p.statistic.labels[0])]
@@ -189,7 +189,7 @@ class ClosedSystem:
         ):
             value = constant + sum(n * totals[p] / len(p.instances) for p, n in slopes.items())
             terms.append(sympy.factor(self._put(count * value)) * beliefs.definitions[name] * Z)
-        return hyperbolic(sympy.Add(*terms), self._odd) / Z
+        return hyperbolic(sympy.Add(*terms), self.odd) / Z
 
     def _source(self, source: Expr) -> Expr:
         free = self._free

@@ -10,7 +10,7 @@ from symcvi.model._ansatz import Ansatz
 from symcvi.model._spins import PottsSpins
 from symcvi.model._statistics import statistics_of
 from symcvi.symbolic._closed_system import ClosedSystem
-from symcvi.symbolic._derivation import SymbolicDerivation
+from symcvi.symbolic._derivation import SymbolicDerivation, in_order
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._hessian import Hessian, is_small
 from symcvi.symbolic._order import factors_of
@@ -21,7 +21,6 @@ from symcvi.symbolic._weights import Weights
 # The Green's function at the edge of the band: the Watson integral.
 WATSON = sympy.Symbol("W", positive=True)
 Tc = symbol("T_c")
-_SOLVER = "The command symcvi critical solves this, and finds any transition that comes first."
 _w = sympy.Symbol("w", positive=True)
 
 
@@ -98,11 +97,8 @@ class CriticalPoint:
     def write_condition(self) -> None:
         """For constrained methods, whose other equations need the whole response."""
         derivation = self._derivation
-        derivation.say(
-            "So {} is where the equations of state, with no magnetisation, also give", Tc
-        )
+        derivation.say("There the equations of state hold with no magnetisation, and")
         derivation.state(*(side.xreplace({beta: 1 / Tc}) for side in self._condition()))
-        derivation.say(_SOLVER)
 
     def write_system(self) -> None:
         """For unconstrained methods, whose disordered state has short equations of its own."""
@@ -116,12 +112,15 @@ class CriticalPoint:
             sympy.Tuple(*x).xreplace({beta: 1 / Tc}) for x in (*definitions.items(), *equations)
         ]
         if not system.unknowns and (solved := _solved(lines)):
+            derivation.say("One finds")
             self._state(*solved)
             return
-        derivation.say_solved([Tc, *system.unknowns], lines[: len(definitions)], derivation.state)
+        derivation.say("With")
+        for line in lines[: len(definitions)]:
+            derivation.state(*line)
+        derivation.say_solved([Tc, *system.unknowns])
         for line in lines[len(definitions) :]:
             derivation.state(*line)
-        derivation.say(_SOLVER)
 
     def write_closed_form(self, watson: Expr, number: Expr) -> None:
         """For a state that `has_closed_form`. G at the band's edge is `watson`, or about `number`.
@@ -139,6 +138,7 @@ class CriticalPoint:
         if on_bond:
             a = W / v if on_site else (W - 1) / C
             self.multipliers[on_bond] = hessian.from_regions(bond, self._put) + a / self._put(z)
+        derivation.say("One finds")
         if not exact:
             derivation.state(WATSON, watson)
         condition = self._uniform_mode()[0, 0].xreplace(self.multipliers)
@@ -146,10 +146,14 @@ class CriticalPoint:
             self._state(Tc, rational(1 / sympy.solve(condition, beta)[0]))
             return
         variable, values, theta = self._one_variable()
-        both = {C: v * (1 - 1 / W)} if on_site and on_bond else {}
+        both = (
+            {C: 1 - 1 / W if v == 1 else rational(v * (1 - 1 / W))} if on_site and on_bond else {}
+        )
         root = self._root((C - both[C] if both else condition).xreplace(values), variable)
         if root is None:
-            derivation.say("No positive temperature meets this, so there is no critical point.")
+            derivation.say(
+                "That happens at no positive temperature, so there is no critical point."
+            )
             return
         self._estimate[C] = values[C].xreplace(self._estimate)
         J, coupling = self._coupling(theta, {} if on_bond else values)
@@ -222,9 +226,9 @@ class CriticalPoint:
             return _exactly(coupling, known)
         if root.has(variable):
             above = int(variable == _w)
-            derivation.say(f"Take for {{}} the least root above {above} of", variable)
-            derivation.state(root, 0)
-            derivation.say("Then")
+            derivation.say(f"With {{}} the least root above {above} of", variable)
+            derivation.state(_falling(root, variable), 0)
+            derivation.say("it follows that")
             coupling = coupling.replace(sympy.log, lambda x: sympy.log(_reduced(x, root, variable)))
         elif values.get(variable, variable) == variable:
             derivation.state(variable, root)
@@ -259,6 +263,13 @@ def _solved(lines: list[Expr]) -> tuple[Expr, Expr] | None:
         return None
     number, ratio = function.args[0].as_coeff_Mul()
     return ratio, sympy.atanh(root / scale) / number
+
+
+def _falling(polynomial: Expr, variable: Expr) -> Expr:
+    """In falling powers, the first with a positive coefficient."""
+    terms = [rational(c) * variable**n for (n,), c in sympy.Poly(polynomial, variable).terms()]
+    sign = -1 if factors_of(terms[0], ()).negative else 1
+    return in_order(*(sign * term for term in terms))
 
 
 def _one_logarithm(total: Expr) -> Expr:

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from symcvi.symbolic._symbols import Expr
 
-# The mean over the Brillouin zone, or over a torus's wavevectors.
+# The mean over the Brillouin zone, a torus's wavevectors, or a regular graph's eigenvalues.
 mean = sympy.Function("mean")
 # The lowest eigenvalue of a Hermitian matrix.
 lowest = sympy.Function("lowest")
+# These are only printed: a sum and a product in the order given, and a Hermitian conjugate.
+in_order, product, adjoint = map(sympy.Function, ("in_order", "product", "adjoint"))
+
+Audience: TypeAlias = Literal["both", "page", "program"]
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,14 @@ class Item:
     A "definition" names its right side, and may name a function. An "equation" is solved, and its
     third part is the residual to solve. A "margin" must be positive. A "fact" is only shown.
     A definition's third part is the form to show, where the second is better to evaluate.
+    Prose that ends with a colon, or with no stop, is left out if no relation follows it.
     """
 
     kind: Literal["prose", "definition", "equation", "margin", "fact"]
     parts: tuple[Expr, ...]
     prose: str = ""
+    # A page has matrix equations where a program has their elements.
+    audience: Audience = "both"
 
     @property
     def shown(self) -> tuple[Expr, ...]:
@@ -57,6 +65,16 @@ class SymbolicDerivation:
     waves: tuple[Expr, ...] = ()
     # Names that are divided by, in a quotient that has a limit where they vanish.
     divisors: list[Expr] = field(default_factory=list)
+    # What the page writes in place of the program's names.
+    notation: dict[Expr, Expr] = field(default_factory=dict)
+    _audience: Audience = "both"
+
+    @contextmanager
+    def only(self, audience: Audience) -> Iterator[None]:
+        """What is written meanwhile is only printed, or only run."""
+        before, self._audience = self._audience, audience
+        yield
+        self._audience = before
 
     def section(self, title: str) -> None:
         self.sections[title] = []
@@ -66,7 +84,7 @@ class SymbolicDerivation:
         return sympy.S(expression).xreplace(given)
 
     def _add(self, item: Item) -> None:
-        self.sections[next(reversed(self.sections))].append(item)
+        self.sections[next(reversed(self.sections))].append(replace(item, audience=self._audience))
 
     def say(self, prose: str, *parts: Expr) -> None:
         self._add(Item("prose", tuple(map(sympy.S, parts)), prose))
@@ -74,18 +92,10 @@ class SymbolicDerivation:
     def say_list(self, before: str, parts: list[Expr], after: str = ".") -> None:
         self.say(before + listed(len(parts)) + after, *parts)
 
-    def say_solved(
-        self,
-        unknowns: list[Expr],
-        definitions: Sequence[tuple[Expr, Expr]],
-        write: Callable[[Expr, Expr], object],
-    ) -> None:
-        """Write the definitions, and the words that lead up to the equations."""
-        if definitions:
-            self.say("With")
-        for name, value in definitions:
-            write(name, value)
-        start = "the" if definitions else "The"
+    def say_solved(self, unknowns: list[Expr]) -> None:
+        """The words that lead up to the equations. They go on from "With" and its definitions."""
+        items = self.sections[next(reversed(self.sections))]
+        start = "the" if items and items[-1].kind != "prose" else "The"
         words = (" unknowns ", " solve") if unknowns[1:] else (" unknown ", " solves")
         if unknowns:
             self.say_list(start + words[0], unknowns, words[1])
@@ -107,7 +117,9 @@ class SymbolicDerivation:
         self._add(Item("fact", (sympy.S(left), self.put(right))))
 
     def items(self, kind: str) -> list[tuple[Expr, ...]]:
-        return [i.parts for items in self.sections.values() for i in items if i.kind == kind]
+        """Those of the program."""
+        items = (item for items in self.sections.values() for item in items)
+        return [item.parts for item in items if item.kind == kind and item.audience != "page"]
 
     def names(self) -> set[Expr]:
         """Every symbol that is shown, the variables of sums and integrals included."""
@@ -118,6 +130,7 @@ class SymbolicDerivation:
     def rename(self, names: Mapping[Expr, Expr]) -> None:
         self.given = {key: value.xreplace(names) for key, value in self.given.items()}
         self.unknowns = [name.xreplace(names) for name in self.unknowns]
+        self.notation = {x.xreplace(names): y.xreplace(names) for x, y in self.notation.items()}
         self.transform(lambda part: part.xreplace(names))
 
     def transform(self, change: Callable[[Expr], Expr]) -> None:

@@ -13,18 +13,30 @@ import sympy
 from symcvi.model._cell import Step
 from symcvi.model._kernel import kernel_for
 from symcvi.model._spins import PottsSpins, Sector
-from symcvi.symbolic._derivation import SymbolicDerivation, listed, lowest, mean
+from symcvi.symbolic._derivation import (
+    SymbolicDerivation,
+    adjoint,
+    in_order,
+    listed,
+    lowest,
+    mean,
+    product,
+)
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._hessian import Hessian, has_one_row, is_small
 from symcvi.symbolic._region_matrices import Elements, RegionMatrices, describe
+from symcvi.symbolic._simplify import size
 from symcvi.symbolic._symbols import Expr, symbol
 
 Shift: TypeAlias = tuple[Fraction, ...]
 
 # One copy's W in H(k), from a table of its rows and cells; and a matrix filled out with zeros.
 spread, padded = sympy.Function("spread"), sympy.Function("padded")
+HESSIAN = "The inverse response is the Hessian of the free energy at fixed multipliers."
 # H(k) is written entry by entry up to this many rows.
 _ENTRY_ROWS = 8
+# It is printed as an array if its widest entries, one from each column, have no more signs.
+_ARRAY_SIGNS = 30
 
 
 class MatrixForm:
@@ -58,9 +70,10 @@ class MatrixForm:
         else:
             self._by_copy(self._regions)
         derivation.define(self._X, sympy.Inverse(self.H))
+        derivation.notation[self._X] = sympy.Inverse(self.H)
 
-    def _matrix(self, head: str, size: int) -> Expr:
-        return sympy.MatrixSymbol(symbol(head, self._suffix).name, size, size)
+    def _matrix(self, head: str, rows: int) -> Expr:
+        return sympy.MatrixSymbol(symbol(head, self._suffix).name, rows, rows)
 
     def _introduce(self) -> None:
         kernel, derivation = self._kernel, self._derivation
@@ -68,9 +81,8 @@ class MatrixForm:
             derivation.say("The transverse response follows in the same way.")
             return
         derivation.say(
-            "The inverse response is the Hessian of the free energy. Each region adds to it the "
-            "inverse of a covariance matrix: that of its spins, and of the products of them that "
-            "it shares with other regions. Rows are numbered from 0."
+            f"{HESSIAN} Each region adds to it the inverse of a covariance matrix: that of its "
+            "spins, and of the products of them that it shares with other regions."
         )
         if isinstance(self._free.statistics.spins, PottsSpins) and kernel.size > kernel.site_rows:
             derivation.say(
@@ -126,9 +138,9 @@ class MatrixForm:
         """The real-space elements, where they join only sites."""
         derivation, names = self._derivation, self._free.names
         if self._suffix:
-            derivation.say("The transverse response follows in the same way.")
+            derivation.say("The transverse response follows in the same way:")
         else:
-            derivation.say("The inverse response is the Hessian of the free energy.")
+            derivation.say(HESSIAN[:-1] + ":")
         for name, value in hessian.shown(derivation.put).items():
             derivation.define(name, value)
         return {
@@ -144,7 +156,7 @@ class MatrixForm:
             square = sum(gram[i][j] * x * y for i, x in shift for j, y in shift)
             return sum(row >= kernel.site_rows for row in place[1:]), round(square, 6)
 
-        derivation.say("Summed over the regions, these couple the statistics of the lattice:")
+        derivation.say("Summed over the regions, the distinct elements of the Hessian are")
         elements, names = matrices.elements(), dict[Expr, Expr]()
         for place in sorted(elements, key=nearest_first):
             if (value := derivation.put(elements[place])) != 0 and value not in names:
@@ -162,45 +174,61 @@ class MatrixForm:
         """Write H(k) as Fourier sums."""
         derivation, kernel = self._derivation, self._kernel
         self._say_rows()
-        rows, self._real = sympy.zeros(kernel.size), True
-        for i, j in combinations_with_replacement(range(kernel.size), 2):
-            if (value := self._transform(elements, self._order[i], self._order[j])) != 0:
-                name = symbol("H", f"{i}_{j}", self._suffix)
-                if value.has(sympy.I):
-                    name, self._real = sympy.Symbol(name.name), False
-                plain = isinstance(self._regions, Hessian) and value.is_Atom
-                entry = value if plain else derivation.define(name, value)
-                rows[j, i], rows[i, j] = sympy.conjugate(entry), entry
-        derivation.define(self.H, sympy.ImmutableMatrix(rows))
+        rows, whole, self._real = sympy.zeros(kernel.size), sympy.zeros(kernel.size), True
+        upper = [*combinations_with_replacement(range(kernel.size), 2)]
+        with derivation.only("program"):
+            for i, j in upper:
+                if (value := self._transform(elements, self._order[i], self._order[j])) != 0:
+                    name = symbol("H", f"{i}_{j}", self._suffix)
+                    if value.has(sympy.I):
+                        name, self._real = sympy.Symbol(name.name), False
+                    plain = isinstance(self._regions, Hessian) and value.is_Atom
+                    entry = value if plain else derivation.define(name, value)
+                    rows[j, i], rows[i, j] = sympy.conjugate(entry), entry
+                    whole[j, i], whole[i, j] = value.xreplace({sympy.I: -sympy.I}), value
+            derivation.define(self.H, sympy.ImmutableMatrix(rows))
+        with derivation.only("page"):
+            if sum(max(map(size, column)) for column in whole.T.tolist()) <= _ARRAY_SIGNS:
+                derivation.say("Explicitly,")
+                derivation.define(self.H, sympy.ImmutableMatrix(whole))
+                return
+            kind = "symmetric" if self._real else "Hermitian"
+            which = "elements" if all(whole) else "nonzero elements"
+            derivation.say(f"The matrix is {kind}, with the {which}")
+            for i, j in (place for place in upper if whole[place] != 0):
+                derivation.define(self.H[i, j], whole[i, j])
 
     def _by_copy(self, matrices: RegionMatrices) -> None:
         """Write H(k) as a sum over the regions of a cell, since its entries would fill pages."""
         derivation, kernel = self._derivation, self._kernel
         self._say_rows()
-        W, P, size = symbol("Q"), symbol("Y"), sympy.Integer(kernel.size)
+        Q, Y, count = sympy.Function("Q"), symbol("Y"), sympy.Integer(kernel.size)
+        r, n = symbol("r"), symbol("n")
         derivation.say(
-            "Each copy of a region in the cell has a table {}, with a column for each statistic: "
-            "its row {} and, beneath that, its cell {}. {} is the matrix with {} rows to whose "
-            "element {} each {} adds itself times {}.",
-            *(P, symbol("r"), symbol("n"), spread(W, P, size), size),
-            sympy.Tuple(symbol("r_i"), symbol("r_j")),
-            symbol("Q_ij"),
-            sympy.exp(sympy.I * symbol("k") * (symbol("n_j") - symbol("n_i"))),
+            "Each copy of a region in the cell has a table {}, with a column for each of its "
+            "statistics: the row {} of {} and, beneath that, the cell {}. The matrix {} has a row "
+            "for each statistic, with {} in column {} and zeros elsewhere:",
+            *(Y, r, self.H, n, Q(Y), sympy.exp(sympy.I * symbol("k") * n), r),
         )
-        total = sympy.S.Zero
+        total, terms = sympy.S.Zero, []
         for region in matrices.regions:
             for number, copy in enumerate(region.copies, 1):
                 table = sympy.ImmutableMatrix([[self._order.index(r), *n] for r, n in copy]).T
-                P = derivation.define(
-                    sympy.MatrixSymbol(f"Y_{region.name}_{number}", *table.shape), table
-                )
-                total += region.counting * spread(region.W, P, size)
+                # The page numbers rows from 1.
+                shown = (table[0, :] + sympy.ones(1, table.cols)).col_join(table[1:, :])
+                P = sympy.MatrixSymbol(f"Y_{region.name}_{number}", *table.shape)
+                derivation.define(P, table, shown)
+                total += region.counting * spread(region.W, P, count)
+                terms.append(region.counting * product(adjoint(Q(P)), region.W, Q(P)))
         direct, rows = matrices.direct(), kernel.site_rows
         matrix = sympy.ImmutableMatrix(rows, rows, lambda r, c: self._transform(direct, r, c))
         if any(matrix):
-            derivation.say("This acts on the sites' rows alone, and is padded with zeros:")
-            total -= padded(derivation.define(self._matrix("Lambda", rows), matrix), size)
-        derivation.define(self.H, total)
+            Lambda = self._matrix("Lambda", rows)
+            derivation.say("The matrix {} acts on the sites' rows alone:", Lambda)
+            derivation.define(Lambda, matrix)
+            total -= padded(Lambda, count)
+            terms.append(-product(Lambda))
+        derivation.define(self.H, total, in_order(*terms))
 
     def log_determinant(self) -> Expr:
         """⟨log det H⟩ + Σ c log det V, per site."""
@@ -224,11 +252,13 @@ class MatrixForm:
             return sympy.re(value, evaluate=False)
 
         if rows == 1:
-            derivation.say("The response of the sites at one wavevector is")
             value = X[0, 0] if self._real else real_part(X[0, 0])
             margin = derivation.define(symbol("chi_k", self._suffix), value)
+            derivation.notation[margin] = value
         else:
             margin = lowest(X if rows == kernel.size else X[:rows, :rows])
+            derivation.notation[margin] = self.H if rows == kernel.size else self.H.I[:rows, :rows]
+        derivation.say("In real space, the inverse of {} gives", self.H)
         for each in kernel.covariances:
             support = kernel.support(each)
             r, c = min(place[1:] for place in support)
@@ -238,7 +268,7 @@ class MatrixForm:
                 value = waves * (margin if rows == 1 else X[r, c])
             else:
                 value = real_part(X[r, c] * sympy.exp(sympy.I * angles[0]))
-            derivation.observed.append(
-                derivation.define(self._free.names.response(each), mean(value))
-            )
+            number, rest = value.as_coeff_Mul()
+            name = self._free.names.response(each)
+            derivation.observed.append(derivation.define(name, mean(value), number * mean(rest)))
         return margin

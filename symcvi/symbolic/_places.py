@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import prod
 
 import sympy
@@ -11,7 +11,7 @@ import sympy
 from symcvi.model._ansatz import Ansatz
 from symcvi.model._cell import Point
 from symcvi.model._regions import Orbit
-from symcvi.model._spins import Label, PottsSpins
+from symcvi.model._spins import Label, PottsSpins, Sector
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._symbols import Expr, symbol
 
@@ -41,7 +41,8 @@ def sites_of(free: FreeEnergy, orbit: Orbit) -> str:
 
 def place(free: FreeEnergy, orbit: Orbit) -> str:
     name = noun(free, orbit)
-    return f"a {name}" if name else sites_of(free, orbit)
+    kind = {1: "site", 2: "pair"}.get(len(orbit), "sites")
+    return f"a {name}" if name else f"the {kind} {sites_of(free, orbit)}"
 
 
 def spins_of(free: FreeEnergy, orbit: Orbit, head: str = "s", suffix: str = "") -> list[Expr]:
@@ -61,6 +62,15 @@ def statistic(free: FreeEnergy, orbit: Orbit, label: Label) -> Expr:
     first: dict[int, Expr] = {0: sympy.S.Zero}
     pairs = [(first.setdefault(mark, s), s) for s, mark in marked]
     return sympy.Mul(*(delta(a, s) if a else delta(s, 0) for a, s in pairs if a != s))
+
+
+def potts_variable(free: FreeEnergy, sector: Sector, put: Callable[[Expr], Expr]) -> Expr:
+    """The function of a Potts spin whose response a sector holds."""
+    s, q = symbol("s"), free.beliefs.q
+    if not sector.across:
+        return put((q * delta(s, 0) - 1) / (q - 1))
+    norm = put(free.statistics.spins.norm(sector, q))
+    return sympy.sqrt(norm) * (delta(s, 1) - delta(s, 2))
 
 
 def by_sums(free: FreeEnergy, orbit: Orbit) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
+from symcvi.symbolic._derivation import in_order, mean, product
 from symcvi.symbolic._order import Factors, common_factor, factors_of, terms_of
 from symcvi.symbolic._simplify import size
 from symcvi.symbolic._symbols import Expr
@@ -21,6 +22,10 @@ _GREEK |= {"omega", "ell"}
 # It stands for a function's argument.
 DOT = sympy.Symbol(".")
 _OPERATORS = ("log", "exp", "cos", "cosh", "sinh", "tanh")
+
+
+def _is_sum(expression: Expr) -> bool:
+    return bool(expression.is_Add or expression.func == in_order)
 
 
 def _rows(printer: Printer, matrix: Expr) -> str:
@@ -56,9 +61,35 @@ class _Written(Printer):  # type: ignore[misc]
             return self._print_Mul(expr)
         return str(super()._print_Pow(expr))
 
+    def _print_MatMul(self, expr: Expr) -> str:
+        number, matrices = expr.as_coeff_matrices()
+        factors = factors_of(sympy.S(number), self._parameters)
+        return "-" * factors.negative + self._scaled(factors, list(matrices))
+
+    def _scaled(self, factors: Factors, matrices: list[Expr]) -> str:
+        """A product of matrices and a number, without its sign."""
+        raise NotImplementedError
+
     def _print_MatAdd(self, expr: Expr) -> str:
-        terms = (self._print(term) for term in sorted(expr.args, key=size))
-        return " + ".join(terms).replace("+ -", "-")
+        """Positive terms come first, short ones before long ones, and the multipliers last."""
+
+        def rank(term: Expr) -> tuple[bool, bool, int, str]:
+            text = self._print(term)
+            return text[0] == "-", "Lambda" in text, size(term), text
+
+        return self._joined(sorted(expr.args, key=rank))
+
+    def _joined(self, parts: Iterable[Expr]) -> str:
+        first, *rest = (self._print(part) for part in parts if part != 0)
+        return first + "".join(f" - {x[1:]}" if x[0] == "-" else f" + {x}" for x in rest)
+
+    def _print(self, expr: Expr, **options: object) -> str:
+        # sympy does not look for a method by the name of an undefined function.
+        if getattr(expr, "func", None) == in_order:
+            return self._joined(expr.args)
+        if getattr(expr, "func", None) == product:
+            return self._product(Factors(False, list(expr.args), []))
+        return str(super()._print(expr, **options))
 
 
 class _Text(_Written, StrPrinter):  # type: ignore[misc]
@@ -66,17 +97,24 @@ class _Text(_Written, StrPrinter):  # type: ignore[misc]
 
     def _product(self, factors: Factors) -> str:
         above, below = (
-            "*".join(f"({self._print(x)})" if x.is_Add else self._print(x) for x in side)
+            "*".join(f"({self._print(x)})" if _is_sum(x) else self._print(x) for x in side)
             for side in (factors.above, factors.below)
         )
         below = f"({below})" if len(factors.below) > 1 else below
         return (above or "1") + f"/{below}" * bool(below)
 
+    def _scaled(self, factors: Factors, matrices: list[Expr]) -> str:
+        return self._product(Factors(False, factors.above + matrices, factors.below))
+
     def _print_Inverse(self, expr: Expr) -> str:
         return f"inverse({self._print(expr.arg)})"
 
     def _print_MatrixElement(self, expr: Expr) -> str:
-        return f"{self._print(expr.parent)}[{expr.i}, {expr.j}]"
+        return f"{self._print(expr.parent)}[{expr.i + 1}, {expr.j + 1}]"
+
+    def _print_MatrixSlice(self, expr: Expr) -> str:
+        ranges = (f"{start + 1}..{stop}" for start, stop, _ in expr.args[1:])
+        return f"{self._print(expr.parent)}[{', '.join(ranges)}]"
 
     def _print_Determinant(self, expr: Expr) -> str:
         return f"det({self._print(expr.arg)})"
@@ -132,29 +170,36 @@ class _Python(StrPrinter):  # type: ignore[misc]
 class _Latex(_Written, LatexPrinter):  # type: ignore[misc]
     """LaTeX, for documents and notebooks."""
 
+    # The imaginary unit is upright, since an italic i is a site.
+    _default_settings = LatexPrinter._default_settings | {"imaginary_unit": "ri"}
+
     def _product(self, factors: Factors) -> str:
         def listed(side: list[Expr], *, alone: bool) -> str:
             alone = alone and len(side) == 1
-            texts = (self._bracket(x) if x.is_Add and not alone else self._print(x) for x in side)
+            texts = (self._bracket(x) if _is_sum(x) and not alone else self._print(x) for x in side)
             return re.sub(r"(?<=\d) (?=\d)", r" \\cdot ", " ".join(texts))
 
         if not factors.below:
             return listed(factors.above, alone=False) or "1"
         # A logarithm or a mean is tall, so it stands beside a fraction.
-        tall = (sympy.log, sympy.atanh, sympy.Integral, sympy.Sum, sympy.Function("mean"))
+        tall = (sympy.log, sympy.atanh, sympy.Integral, sympy.Sum, sympy.hyper, mean)
         beside = [x for x in factors.above if x.has(*tall)]
         above = listed([x for x in factors.above if x not in beside], alone=True) or "1"
         fraction = rf"\frac{{{above}}}{{{listed(factors.below, alone=True)}}}"
-        return f"{fraction} {listed(beside, alone=False)}".rstrip()
+        rest = listed(beside, alone=False)
+        # The subscript that opens ₂F₁ would touch the fraction.
+        return (fraction + r" \;" * rest.startswith("{}") + f" {rest}").rstrip()
+
+    def _scaled(self, factors: Factors, matrices: list[Expr]) -> str:
+        if not factors.below:
+            return self._product(Factors(False, factors.above + matrices, []))
+        return f"{self._product(factors)} {self._product(Factors(False, matrices, []))}"
 
     def _bracket(self, *parts: Expr) -> str:
         return rf"\left({', '.join(map(self._print, parts))}\right)"
 
     def _print_Rational(self, expr: Expr) -> str:
         return str(expr.p) if expr.q == 1 else self._print_Mul(expr)
-
-    def _print_ImaginaryUnit(self, expr: Expr) -> str:
-        return r"\mathrm{i}"
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         if expr == DOT:
@@ -178,26 +223,33 @@ class _Latex(_Written, LatexPrinter):  # type: ignore[misc]
     _print_MatrixSymbol = _print_Symbol
 
     def _print_MatrixBase(self, expr: Expr) -> str:
-        rows = r" \\ ".join(" & ".join(map(self._print, row)) for row in expr.tolist())
+        entries = [" & ".join(map(self._print, row)) for row in expr.tolist()]
+        rows = (r" \\[4pt] " if r"\frac" in "".join(entries) else r" \\ ").join(entries)
         return rf"\left[\begin{{array}}{{{'c' * expr.cols}}}{rows}\end{{array}}\right]"
 
     def _print_MatrixElement(self, expr: Expr) -> str:
-        place = f"{expr.i}" + f",{expr.j}" * (expr.parent.cols != 1 or expr.parent.rows == 1)
         name = self._print(expr.parent)
-        return (rf"\left[{name}\right]" if {*"_^"} & {*name} else name) + f"_{{{place}}}"
+        name = rf"\left[{name}\right]" if {*"_^"} & {*name} else name
+        return f"{name}_{{{expr.i + 1},{expr.j + 1}}}"
 
     def _print_MatrixSlice(self, expr: Expr) -> str:
-        ranges = (rf"{start} \ldots {stop - 1}" for start, stop, _ in expr.args[1:])
+        ranges = (rf"{start + 1} \ldots {stop}" for start, stop, _ in expr.args[1:])
         return rf"\left[{self._print(expr.parent)}\right]_{{{','.join(ranges)}}}"
 
     def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
         name, power = expr.func.__name__, f"^{{{exp}}}" if exp else ""
         if name == "mean":
             return rf"\left\langle {self._print(*expr.args)} \right\rangle{power}"
+        if name == "adjoint":
+            return rf"{self._print(*expr.args)}^{{\dagger}}"
+        if name == "delta":
+            return rf"\delta_{{{','.join(map(self._print, expr.args))}}}{power}"
         if not isinstance(expr, AppliedUndef):
             # GitHub does not allow \operatorname.
             head = f"\\{name}" if name in _OPERATORS else rf"\mathop{{\mathrm{{{name}}}}}"
-            if (plain := expr.args[0]).is_Atom or isinstance(plain, sympy.Determinant):
+            plain = expr.args[0]
+            halved = name == "cos" and bool(factors_of(plain, ()).below)
+            if plain.is_Atom or isinstance(plain, sympy.Determinant) or halved:
                 return f"{head}{power} {self._print(plain)}"
             return head + power + self._bracket(*expr.args)
         short = len(name.rstrip("0123456789_")) == 1 or name in _GREEK
@@ -215,7 +267,18 @@ class _Latex(_Written, LatexPrinter):  # type: ignore[misc]
         return r"\mathrm{Re}" + self._bracket(*expr.args)
 
     def _print_Determinant(self, expr: Expr) -> str:
+        if expr.arg.is_Add:
+            return r"\det" + self._bracket(expr.arg)
         return rf"\det {self._print(expr.arg)}"
+
+    def _print_gamma(self, expr: Expr, exp: str | None = None) -> str:
+        return r"\Gamma" + self._bracket(*expr.args) + f"^{{{exp}}}" * bool(exp)
+
+    def _print_besseli(self, expr: Expr, exp: str | None = None) -> str:
+        return f"I_{{{expr.order}}}{self._bracket(expr.argument)}" + f"^{{{exp}}}" * bool(exp)
+
+    def _print_Integral(self, expr: Expr) -> str:
+        return str(super()._print_Integral(expr)).replace(r"\limits", "")
 
     def _print_hyper(self, expr: Expr, exp: str | None = None) -> str:
         lists = (", ".join(map(self._print, x)) for x in (expr.ap, expr.bq, [expr.argument]))

@@ -24,6 +24,7 @@ from symcvi.model._spins import PottsSpins, Product, ValuedSpins
 from symcvi.symbolic._derivation import SymbolicDerivation, listed
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._places import place, spelled, spins_of
+from symcvi.symbolic._simplify import rational, shortest
 from symcvi.symbolic._symbols import Expr, symbol
 
 # The elements of H in real space, by their offset, row and column.
@@ -91,7 +92,8 @@ class RegionMatrices:
         ).name
         size = len(products)
         V, W = (sympy.MatrixSymbol(f"{head}_{name}", size, size) for head in "VW")
-        self._say_rows(V, region, products)
+        if size > 1:
+            self._say_rows(V, region, products)
         first = _first_alike(region, products)
         covariance = self._covariances(region)
         values = {
@@ -99,6 +101,9 @@ class RegionMatrices:
         }
         derivation.define(V, sympy.ImmutableMatrix(size, size, lambda i, j: values[first[i, j]]))
         derivation.define(W, sympy.Inverse(V))
+        if size == 1:
+            derivation.notation[sympy.Determinant(V)] = values[0, 0]
+            derivation.notation[sympy.Inverse(V)] = sympy.ImmutableMatrix([1 / values[0, 0]])
         order = [contribution.products.index(each) for each in products]
         copies = [[copy[i] for i in order] for copy in contribution.copies]
         return RegionMatrix(name, free.weight[region] / region.density, V, W, copies, first)
@@ -123,9 +128,8 @@ class RegionMatrices:
         if value.is_Atom:
             return value
         if value not in named:
-            named[value] = self._derivation.define(
-                symbol(head, str(len(named) + 1), self.suffix), value
-            )
+            name = symbol(head, str(len(named) + 1), self.suffix)
+            named[value] = self._derivation.define(name, value, shortest(_factored(value), value))
         return named[value]
 
     def _covariances(self, region: Orbit) -> Callable[[Product, Product], Expr]:
@@ -191,18 +195,23 @@ class RegionMatrices:
         return mean
 
 
+def _factored(value: Expr) -> Expr:
+    """A long sum seldom has factors, and the search for them is slow."""
+    return rational(value) if len(sympy.Add.make_args(value)) == 2 else value
+
+
 def _positions(statistic: Product) -> list[int]:
     return sorted({i for i, _ in statistic.factors}.union(*statistic.blocks))
 
 
 def describe(free: FreeEnergy, points: Points, statistic: Product) -> str:
-    """A spin is written as its site, and repeated for a power."""
+    """A spin is written as its site."""
 
     def sites(positions: tuple[int, ...]) -> str:
         text = spelled(free.ansatz, (points[i] for i in positions))
         return text.replace("(", "s(") if len(free.ansatz.names) == 1 else text
 
-    factors = sites(tuple(i for i, power in statistic.factors for _ in range(power)))
+    factors = " ".join(sites((i,)) + f"^{n}" * (n > 1) for i, n in statistic.factors)
     blocks = " / ".join(map(sites, statistic.blocks))
     return f"{factors} [{blocks}]".strip() if blocks else factors
 

@@ -148,6 +148,42 @@ def quotients(expression: Expr) -> Expr:
     return expression.replace(lambda x: x.is_Mul, cancelled)
 
 
+def by_sizes(expression: Expr, sizes: Collection[Expr]) -> Expr:
+    """Collect what differs only in `sizes`, such as q: 1 − M + qM becomes 1 + (q − 1)M."""
+
+    def gathered(total: Expr) -> Expr:
+        groups: dict[Expr, Expr] = defaultdict(int)
+        for term in total.args:
+            factor, rest = term.as_independent(*total.free_symbols - {*sizes}, as_Add=False)
+            groups[rest] += factor
+        if not all(x.is_rational_function() for x in groups.values()):
+            return total
+        factors = [rational(x) for x in groups.values()]
+        # A factor that every term has, or a denominator, is written once.
+        shared = sympy.gcd_list([sympy.numer(x) for x in factors]).as_coeff_Mul()[1]
+        below = {sympy.denom(x.as_coeff_Mul()[1]) for x in factors}
+        below = below if all(sympy.denom(rest) == 1 for rest in groups) else set()
+        shared = rational(shared / (below.pop() if len(below) == 1 else 1))
+        terms = (rational(x / shared) * rest for x, rest in zip(factors, groups, strict=True))
+        return shared * sympy.Add(*terms)
+
+    def mixed(x: Expr) -> bool:
+        return bool(x.is_Add and not x.is_Matrix and x.has(*sizes) and x.free_symbols - {*sizes})
+
+    return expression.replace(mixed, gathered).replace(lambda x: x.is_Mul, _squares)
+
+
+def _squares(product: Expr) -> Expr:
+    """(1 − x)(1 + x) becomes 1 − x²."""
+    brackets = [x.as_base_exp() for x in product.args if not product.is_Matrix]
+    for (first, n), (second, m) in combinations(brackets, 2):
+        if n == m and first.is_Add and len(first.args) == 2 and 1 in first.args:
+            x = first - 1
+            if second.is_Add and 1 in second.args and sympy.expand(second - 1 + x) == 0:
+                return product / first**n / second**n * (1 - sympy.factor(x) ** 2) ** n
+    return product
+
+
 def collected(expression: Expr, names: Iterable[Expr], moments: Collection[Expr]) -> Expr:
     """A sum that is linear in `names`, with each written once: βh + M (λ0 + 6 λ1)."""
     names = [name for name in names if expression.has(name)]

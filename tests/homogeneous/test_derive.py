@@ -265,6 +265,16 @@ def test_a_symbolic_dimension_gives_each_dimensions_equations():
             assert sympy.expand((first.lhs - first.rhs).subs(d, dim) - second.lhs + second.rhs) == 0
 
 
+def test_a_matrix_response_is_printed_as_matrix_equations():
+    derivation = derive(Homogeneous("complete", spin=1), "mf-diag")
+    formulas = derivation.columns()["equation"]
+    assert {"A = inverse(V_ii) - Lambda0", "V_ii = chi_ii", "A - B > 0"} <= {*formulas}
+    assert len({*formulas}) == len(formulas)
+    assert not re.search("chi_ij|eigenv|lowest", derivation.text())
+    # The program keeps the elements.
+    assert {"A_0_1", "chi_ij", "theta"} <= {*map(str, derivation.definitions)}
+
+
 def test_brief_is_the_start_of_the_whole():
     model = Homogeneous("cubic")
     brief, whole = (derive(model, "bethe-full", brief=brief) for brief in (True, False))

@@ -4,6 +4,7 @@ The elliptic forms are the very formulas that the numeric spectra evaluate.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy
@@ -14,12 +15,14 @@ from symcvi.homogeneous._spin_model import SpinModel
 from symcvi.homogeneous.spectra._choice import known_as
 from symcvi.homogeneous.spectra._elliptic import CLOSED_FORMS, Functions
 from symcvi.model._primitive import dot
-from symcvi.symbolic._derivation import mean
+from symcvi.symbolic._derivation import in_order, mean
 from symcvi.symbolic._simplify import rational, shortest
-from symcvi.symbolic._symbols import Expr
+from symcvi.symbolic._symbols import Expr, symbol
 
 # It stands for the dimension where the model leaves that out.
 D = sympy.Symbol(Hypercubic.symbol, positive=True)
+# An eigenvalue of the adjacency matrix.
+GAMMA = symbol("gamma")
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,10 @@ class GraphForms(ABC):
         x = sympy.Symbol("x", real=True)
         return sympy.Integral((1 - self.green(x).value) / x, (x, 0, t))
 
+    def spectral_mean(self, term: Callable[[Expr], Expr], weight: Expr = sympy.S.One) -> Expr:
+        """⟨weight × term(γ)⟩ as it is printed. The weight is a number or a function of γ."""
+        return mean(term(GAMMA) if weight == 1 else weight * term(GAMMA))
+
     def edge_value(self) -> Expr:
         """G(1/z), the Watson integral; `sympy.oo` where it diverges."""
         return sympy.oo if self._model.finite else self.green(1 / self.degree).whole()
@@ -92,6 +99,12 @@ class _CompleteForms(GraphForms):
 
     def log_determinant(self, t: Expr) -> Expr:
         return (sympy.log(1 - self.degree * t) + self.degree * sympy.log(1 + t)) / self._count
+
+    def spectral_mean(self, term: Callable[[Expr], Expr], weight: Expr = sympy.S.One) -> Expr:
+        modes = {self.degree: 1 / self._count, self.lowest(): self.degree / self._count}
+        return in_order(
+            *(rational(share * weight.subs(GAMMA, x)) * term(x) for x, share in modes.items())
+        )
 
     def lowest(self) -> Expr:
         return sympy.S.NegativeOne
@@ -148,8 +161,8 @@ class _LatticeForms(GraphForms):
     def dispersion(self) -> tuple[tuple[Expr, ...], Expr]:
         waves = sympy.symbols(f"k_1:{self._lattice.dim + 1}", real=True)
         constant, steps = self._lattice.symbol
-        symbol = constant + 2 * sum(sympy.cos(dot(waves, step)) for step in steps)
-        return waves, sympy.sqrt(symbol) if self._lattice.alternating else symbol
+        total = constant + 2 * sum(sympy.cos(dot(waves, step)) for step in steps)
+        return waves, sympy.sqrt(total) if self._lattice.alternating else total
 
     def _gap(self, t: Expr) -> Expr:
         return 1 - t**self._power * self.dispersion()[1] ** self._power

@@ -2,11 +2,11 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from symcvi.homogeneous.documents._line_breaks import blocks
+from symcvi.homogeneous.documents._line_breaks import aligned
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +27,10 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\emergencystretch}{3em}
 \begin{document}
 """
-# In points: the text of LaTeX's article class less an equation's number, and a web page's column.
-_PAPER_WIDTH, _SCREEN_WIDTH = 310, 420
+# In points, less an equation's number: the text of LaTeX's article class, and that of `_PREAMBLE`.
+_ARTICLE_WIDTH, _DOCUMENT_WIDTH = 310, 385
+# A web page's column.
+_SCREEN_WIDTH = 420
 
 
 def as_text(title: str, lines: Iterable[Line]) -> str:
@@ -60,21 +62,31 @@ def latex_heading(title: str) -> str:
 
 
 def as_latex(title: str, lines: Iterable[Line]) -> str:
-    return latex_heading(title) + latex_fragment(lines, "subsection*")
+    return latex_heading(title) + latex_fragment(lines, "subsection*", _DOCUMENT_WIDTH)
 
 
-def latex_fragment(lines: Iterable[Line], heading: str = "paragraph") -> str:
+def _passages(lines: Iterable[Line]) -> Iterator[tuple[bool, list[str]]]:
+    """Runs of prose, and of equations with the punctuation of the sentence that they are in."""
+    runs = [(prose, [x.latex for x in run]) for prose, run in groupby(lines, lambda x: x.prose)]
+    for i, (prose, run) in enumerate(runs):
+        goes_on = any(after[0][:1].islower() for _, after in runs[i + 1 : i + 2])
+        stops = [","] * (len(run) - 1) + ["," if goes_on else "."]
+        yield prose, run if prose else [x + stop for x, stop in zip(run, stops, strict=True)]
+
+
+def latex_fragment(
+    lines: Iterable[Line], heading: str = "paragraph", width: float = _ARTICLE_WIDTH
+) -> str:
     """Prose and numbered equations, which need only amsmath."""
     parts = []
     for section, group in groupby(lines, lambda line: line.section):
         parts.append(f"\n\\{heading}{{{section}}}")
-        for prose, run in groupby(group, lambda line: line.prose):
+        for prose, run in _passages(group):
             if prose:
-                parts += [line.latex for line in run]
+                parts += run
                 continue
-            for block in blocks((line.latex for line in run), _PAPER_WIDTH):
-                rows = " \\\\\n".join(" \\notag \\\\\n".join(equation) for equation in block)
-                parts.append(f"\\begin{{align}}\n{rows}\n\\end{{align}}")
+            rows = " \\\\\n".join(" \\notag \\\\\n".join(each) for each in aligned(run, width))
+            parts.append(f"\\begin{{align}}\n{rows}\n\\end{{align}}")
     return "\n".join(parts).lstrip() + "\n"
 
 
@@ -83,13 +95,12 @@ def as_markdown(title: str, lines: Iterable[Line], *, level: int = 1, github: bo
     parts = ["#" * level + " " + re.sub(r"([\\`*_\[\]<>$&#|~!])", r"\\\1", title)]
     for section, group in groupby(lines, lambda line: line.section):
         parts.append(f"{'#' * (level + 1)} {section}")
-        for prose, run in groupby(group, lambda line: line.prose):
+        for prose, run in _passages(group):
             if prose:
-                text = " ".join(line.latex for line in run)
+                text = " ".join(run)
                 parts.append(re.sub(r"\$(.+?)\$", r"$`\1`$", text) if github else text)
                 continue
-            for block in blocks((line.latex for line in run), _SCREEN_WIDTH):
-                rows = " \\\\\n".join(row for equation in block for row in equation)
-                maths = f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}"
-                parts.append(f"```math\n{maths}\n```" if github else f"$$\n{maths}\n$$")
+            rows = " \\\\\n".join(row for each in aligned(run, _SCREEN_WIDTH) for row in each)
+            maths = f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}"
+            parts.append(f"```math\n{maths}\n```" if github else f"$$\n{maths}\n$$")
     return "\n\n".join(parts) + "\n"

@@ -5,17 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 # Widths are estimated in points, for Computer Modern at 10 pt.
 _WIDTHS = {"+": 12.3, "-": 12.3, "=": 13.4, ">": 13.4, ",": 4.5, ";": 4.5, " ": 0, "M": 11, "W": 11}
 _WIDTHS |= {r"\int": 12, r"\sum": 16, r"\limits": 0, r"\mathrm": 0, r"\,": 1.7, r"\ldots": 14}
+_WIDTHS |= {r"\qquad": 20, r"\;": 3}
 _WIDTHS |= {rf"\{name}": 5 * len(name) + 2 for name in ("log", "exp", "cos", "det")}
 _WIDTHS |= {rf"\{name}": 5 * len(name) + 2 for name in ("tanh", "cosh", "sinh")}
 _INDENT = 10
 # A longer left side would push the other rows of its block across the page.
 _LEFT = 75
-_TOKEN = re.compile(r"\\(?:left|right)(?:\\[a-z]+|.)|\\(?:begin|end)\{array\}|\\[A-Za-z]+|\\.|.")
+# Equations share a row if they are this short, or this short and of one family, as q₊ and q₋ are.
+_SHORT, _KINDRED = 105, 160
+_TOKEN = re.compile(
+    r"\\(?:left|right)(?:\\[a-z]+|.)|\\(?:begin|end)\{array\}|\\\\\[4pt\]|\\[A-Za-z]+|\\.|."
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class _Node:
             columns = zip(*self.rows(), strict=True)
             return sum(max(map(_width, column)) + 10 for column in columns)
         inner = _width(self.inside)
+        if str(self) in ("{+}", "{-}"):
+            return 8
         if self.start in "_^":
             return 0.75 * inner + 0.5
         if self.start.startswith(r"\left"):
@@ -48,6 +55,9 @@ class _Node:
     def rows(self) -> list[list[list[_Node]]]:
         """An array's entries. Its first group gives the columns' alignment."""
         return [_split(row, "&") for row in _split(self.inside[1:], "\\\\")]
+
+
+_Side: TypeAlias = tuple[_Node, ...]
 
 
 class _Piece(NamedTuple):
@@ -90,7 +100,7 @@ def _width(nodes: Iterable[_Node]) -> float:
 def _split(nodes: Iterable[_Node], mark: str) -> list[list[_Node]]:
     parts: list[list[_Node]] = [[]]
     for node in nodes:
-        if node.start == mark:
+        if node.start.startswith(mark):
             parts.append([])
         else:
             parts[-1].append(node)
@@ -107,7 +117,7 @@ def _pieces(nodes: Iterable[_Node], room: float) -> list[_Piece]:
         if node.start == ",":
             terms.append([])
     found: list[_Piece] = []
-    for term in terms:
+    for term in filter(None, terms):
         whole = _Piece(_joined(term), _width(term), "")
         first, *rest = [whole] if whole.width <= room else _factors(term, room)
         found += [first._replace(lead="" if found else None), *rest]
@@ -122,7 +132,7 @@ def _factors(term: list[_Node], room: float) -> list[_Piece]:
         first, *rest = opened or [_Piece(str(node), node.width, None)]
         # A bracket that follows a name at once holds that function's argument.
         spaced = before.endswith(" ") and before.strip() not in "+-=>"
-        starts = spaced and node.start not in (r"\,", " ")
+        starts = spaced and node.start not in (r"\,", r"\;", " ", ",", ".")
         found += [first._replace(lead=r"\times " if starts else None), *rest]
         before += str(node)
     return found
@@ -163,20 +173,43 @@ def _rows(nodes: Iterable[_Node], room: float) -> list[str]:
     return [" ".join(row.split()) for row in rows]
 
 
-def blocks(equations: Iterable[str], width: float) -> Iterator[list[list[str]]]:
-    """Equations that can be aligned with each other, each as its rows with an & in them."""
-    block: list[tuple[tuple[_Node, ...], tuple[_Node, ...]]] = []
+def _from_margin(left: _Side, right: _Side, width: float) -> list[str]:
+    """An equation breaks at its relation sign if each side then fits a row."""
+    if _width(left + right) > width >= max(_width(left), _width(right) + _INDENT):
+        return [_joined(left).strip(), rf"\quad {_joined(right)}"]
+    return _rows(left + right, width)
 
-    def aligned() -> list[list[str]]:
-        room = width - max(_width(left) for left, _ in block)
-        rows = ((_joined(left), _rows(right, room)) for left, right in block)
-        return [[f"{left}&{first}", *(f"&{row}" for row in rest)] for left, (first, *rest) in rows]
 
+def _packed(sides: list[tuple[_Side, _Side]], room: float) -> list[tuple[_Side, _Side]]:
+    """Short equations stand side by side, as long as what follows the first sign fits the room."""
+    found: list[tuple[_Side, _Side]] = []
+    for before, (left, right) in zip([None, *sides], sides, strict=False):
+        if before:
+            family = before[0][0] == left[0] or right[0].start == before[1][0].start == ">"
+            widest = max(_width(left + right), _width(before[0] + before[1]))
+            longer = (*found[-1][1], *_nodes(r" \qquad "), *left, *right)
+            if widest <= (_KINDRED if family else _SHORT) and _width(longer) <= room - _INDENT:
+                found[-1] = found[-1][0], longer
+                continue
+        found.append((left, right))
+    return found
+
+
+def aligned(equations: Iterable[str], width: float) -> list[list[str]]:
+    """For each number that LaTeX will set, its rows with an & in them.
+
+    They are aligned at their relation signs, unless a long left side leaves too little room. Then
+    they all start at the margin.
+    """
+    sides = []
     for nodes in map(_nodes, equations):
         middle = next(i for i, node in enumerate(nodes) if node.start in "=>")
-        middle *= _width(nodes[:middle]) <= _LEFT
-        if block and bool(middle) != bool(block[-1][0]):
-            yield aligned()
-            block = []
-        block.append((nodes[:middle], nodes[middle:]))
-    yield aligned()
+        sides.append((nodes[:middle], nodes[middle:]))
+    lefts, rights = ([_width(side[n]) for side in sides] for n in (0, 1))
+    if max(lefts) > _LEFT and max(lefts) + max(rights) > width:
+        return [
+            [f"&{row}" for row in _from_margin(*x, width)] for x in _packed(sides, width - _LEFT)
+        ]
+    sides = _packed(sides, width - max(lefts))
+    rows = ((_joined(left), _rows(right, width - max(lefts))) for left, right in sides)
+    return [[f"{left}&{first}", *(f"&{row}" for row in rest)] for left, (first, *rest) in rows]

@@ -1,6 +1,7 @@
 """The pages under derivations/, which `make derivations` writes by running this module."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,8 +14,15 @@ from symcvi.homogeneous._model import Homogeneous, spin_model
 from symcvi.homogeneous.documents import _document
 from symcvi.homogeneous.documents._document import Line
 from symcvi.homogeneous.documents._sections import Writer
+from symcvi.symbolic._derivation import listed
 
 _PLAQUETTES = ("plaquette", "plaquette-full")
+# The sections that every derivation has in full.
+_RESULTS = ("Equations of state", "Critical temperature")
+_PREFACE = (
+    "Each model is stated once, with the first method that treats it. A step that repeats an "
+    "earlier one is named at the end of its derivation."
+)
 
 
 @dataclass(frozen=True)
@@ -40,23 +48,42 @@ _PAGES = {
 }
 
 
+def _unsaid(lines: tuple[Line, ...], said: set[str]) -> list[Line]:
+    """A step without those of its opening sentences that have no symbol and were `said`."""
+    start = next((i for i, line in enumerate(lines) if not line.prose), 0)
+    general = {x.text for x in lines[:start] if "$" not in x.latex and x.text.endswith(".")}
+    repeated = general & said
+    said |= general
+    return [line for line in lines if line.text not in repeated]
+
+
 def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
-    """Each derivation's title and lines. A section that repeats an earlier one points to it."""
+    """Each derivation's title and lines. It ends by naming the steps that it would repeat."""
     seen: dict[tuple[Line, ...], str] = {}
+    said: set[str] = set()
+    stated: tuple[Line, ...] = ()
     for name in page.models:
         for method in page.methods:
             model = Homogeneous(name, states=page.states, spin=page.spin)
             writer = Writer(spin_model(model), parse_method(method), None, any_states=True)
             title = f"{method} on {name}"
-            leading = writer.result.sections.keys() - {"Response"}
             lines: list[Line] = []
+            earlier = defaultdict(list)
             for section, group in groupby(lines_of(writer), lambda line: line.section):
                 shown = tuple(group)
                 first = seen.setdefault(shown, title)
-                if first != title and section not in leading and len(shown) > 2:
-                    text = f"As for {first}."
-                    shown = (Line(section=section, prose=True, text=text, latex=text),)
-                lines += shown
+                if section == "Model":
+                    lines += shown * (shown != stated)
+                    stated = shown
+                elif section in _RESULTS:
+                    lines += shown
+                elif first == title:
+                    lines += _unsaid(shown, said)
+                else:
+                    earlier[first].append("the " + section.lower().removeprefix("derivation: the "))
+            for first, sections in earlier.items():
+                text = f"For {listed(sections)}, see {first}."
+                lines.append(Line(section="As above", prose=True, text=text, latex=text))
             yield title, lines
 
 
@@ -66,8 +93,8 @@ def pages() -> dict[str, str]:
     for name, page in _PAGES.items():
         parts = list(_parts(page))
         markdown = (_document.as_markdown(*part, level=2) for part in parts)
-        files[f"{name}.md"] = "\n".join([f"# {page.title}\n", *markdown])
-        heading = f"\\begin{{center}}\\LARGE {page.title}\\end{{center}}\n"
+        files[f"{name}.md"] = "\n".join([f"# {page.title}\n\n{_PREFACE}\n", *markdown])
+        heading = f"\\begin{{center}}\\LARGE {page.title}\\end{{center}}\n{_PREFACE}\n\n"
         body = "\n".join(_document.as_latex(*part) for part in parts)
         files[f"{name}.tex"] = _document.latex_document(heading + body)
         links = f"[{page.title}]({name}.md) | [{name}.tex]({name}.tex)"

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import sympy
 
 from symcvi._arithmetic import precise
 from symcvi.homogeneous.documents._closed_forms import D, forms_of
+from symcvi.homogeneous.documents._notation import T
+from symcvi.homogeneous.documents._pencil import PencilPage
 from symcvi.homogeneous.documents._setting import Setting
 from symcvi.model._regions import Orbit
 from symcvi.model._spins import PottsSpins
@@ -14,9 +18,12 @@ from symcvi.symbolic._closed_system import ClosedSystem
 from symcvi.symbolic._derivation import Item, SymbolicDerivation, listed
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._hessian import Hessian
-from symcvi.symbolic._places import noun, place, sites_of, statistic
-from symcvi.symbolic._symbols import Expr, symbol, z
+from symcvi.symbolic._places import noun, place, potts_variable, sites_of, statistic
+from symcvi.symbolic._symbols import Expr, beta, symbol, z
 from symcvi.symbolic._variational import constraint_sides
+
+# The fewest definitions that are worth a stage of their own.
+_STAGE = 3
 
 
 class ResultWriter:
@@ -33,8 +40,12 @@ class ResultWriter:
         result.section("Model")
         s = symbol("s")
         if isinstance(spins, PottsSpins):
+            q = result.put(free.beliefs.q)
+            least = ", where {} is at least 3" * q.is_Symbol
             result.say(
-                "Each spin {} has {} states, numbered from 0.", s, result.put(free.beliefs.q)
+                f"Each spin {{}} has {{}} states, numbered from 0{least}.",
+                s,
+                *[q] * (1 + q.is_Symbol),
             )
         else:
             for site in free.regions.sites:
@@ -43,6 +54,9 @@ class ResultWriter:
                     f"The spin {{}} on {place(free, site)} takes the values {listed(len(values))}."
                 )
                 result.say(prose, s, *values)
+        if free.ansatz.regular:
+            degree = result.put(z)
+            result.say(f"Each site has {{}} neighbour{'s' * (degree != 1)}.", degree)
         terms = [
             (
                 each.orbit,
@@ -57,8 +71,23 @@ class ResultWriter:
             result.say(f"The energy has a term {places}.", *(x for _, x in terms))
         else:
             result.say("The energy is 0.")
+        if isinstance(spins, PottsSpins):
+            self._potts_variables()
         if not free.ansatz.regular:
             self._clusters()
+        if beta not in result.given:
+            result.say("The inverse temperature is {} = {}.", beta, 1 / T)
+        result.say("The state is taken to have the full symmetry of the graph.")
+
+    def _potts_variables(self) -> None:
+        free, result = self._free, self.result
+        words = (
+            "The order parameter is the mean of {} = {}.",
+            "Transverse fluctuations are those of {} = {}.",
+        )
+        for sector in free.statistics.sectors:
+            name = symbol("psi", free.names.suffix(sector))
+            result.say(words[sector.across], name, potts_variable(free, sector, result.put))
 
     def _each(self, orbit: Orbit) -> str:
         kind = {1: "site", 2: "pair"}.get(len(orbit), "set")
@@ -68,8 +97,9 @@ class ResultWriter:
         free, result = self._free, self.result
         named = [r for r in free.weight if len(r) > 2 and noun(free, r)]
         for region in named:
-            result.say(f"A {noun(free, region)} is the sites {sites_of(free, region)}.")
-        if named or not all(noun(free, orbit) for orbit in free.regions.orbits):
+            result.say(f"A {noun(free, region)} consists of the sites {sites_of(free, region)}.")
+        unnamed = not all(noun(free, orbit) for orbit in free.regions.orbits)
+        if named or unnamed or len(free.ansatz.names) > 1:
             result.say(
                 "A site is written with its cell, in primitive translations, and a set of sites "
                 "stands for all its images under the model's symmetry."
@@ -77,8 +107,11 @@ class ResultWriter:
         if self._setting.any_dimension:
             result.say("The cell is given along three of the axes.")
 
-    def equations(self, response: list[Item]) -> None:
-        """`response` is the part of the derivation that will follow, if it defines the χ."""
+    def equations(self, response: list[Item], matrices: PencilPage | None) -> None:
+        """`response` is the part of the derivation that will follow, if it defines the χ.
+
+        A page that has `matrices` defines them here instead, and equates them whole.
+        """
         free, system, result = self._free, self._system, self.result
         formulas, equations = system.formulas, list(system.equations)
         for constraint, multiplier in free.multipliers.items():
@@ -90,7 +123,8 @@ class ResultWriter:
             for name, value in self._setting.derivation.definitions(*names).items():
                 if name not in formulas and name not in system.unknowns and name in self._graph():
                     formulas.define(name, value)
-        used = {x for item in response for part in item.parts for x in part.free_symbols}
+        parts = (part for item in response if item.audience != "page" for part in item.parts)
+        used = {x for part in parts for x in part.free_symbols}
         own = {*formulas.needs(*(side for equation in equations for side in equation))}
         reported = [x for x in system.magnetisations if x in formulas]
         wanted = [*reported, *sorted((x for x in used if x in formulas), key=str)]
@@ -106,43 +140,68 @@ class ResultWriter:
         own |= {*formulas.needs(*reported)}
         self._later = {name: definitions.pop(name) for name in list(definitions) if name not in own}
         result.section("Equations of state")
-        result.say("The state is taken to keep the symmetry of the lattice.")
-        if response:
-            result.say("The responses are worked out further below.")
         result.unknowns = system.unknowns
-        result.say_solved(system.unknowns, list(definitions.items()), result.define)
-        for left, right in equations:
+        self._define(definitions, matrices if response else None)
+        result.say_solved(system.unknowns)
+        stationary = len(system.equations)
+        for left, right in equations[:stationary]:
             result.equate(left, right)
+        whole = matrices.agreements() if matrices else {}
+        with result.only("page"):
+            for left, right in dict.fromkeys(whole.values()):
+                result.equate(left, right)
+        for left, right in equations[stationary:]:
+            with result.only("program" if right in whole else "both"):
+                result.equate(left, right)
+        if response and not matrices:
+            result.say("The linear response is worked out below.")
+
+    def _define(self, definitions: dict[Expr, Expr], matrices: PencilPage | None) -> None:
+        """A long list has two stages, the beliefs and the response, each with its own words."""
+        result, graph = self.result, self._graph()
+        page = self._later | matrices.definitions if matrices else {}
+        names = [*definitions, *page]
+        start = next((i for i, name in enumerate(names) if name in graph or name.is_Matrix), 0)
+        for i, (name, value) in enumerate((definitions | page).items()):
+            if i in (0, start * (start >= _STAGE)):
+                result.say("Let" if i < start >= _STAGE else "With")
+            with result.only("page" if name in page else "both"):
+                result.define(name, value)
 
     def _graph(self) -> set[Expr]:
         """The names that the derivation defines on its way from the beliefs to χ."""
-        sections = self._setting.derivation.sections
-        items = (item for title in RESPONSE_SECTIONS for item in sections.get(title, ()))
+        items = self._setting.derivation.sections["Response"]
         return {item.parts[0] for item in items if item.kind == "definition"}
 
-    def response(self, items: list[Item]) -> None:
-        self.result.section("Response")
+    def response(self, items: list[Item], *, printed: bool) -> None:
+        result = self.result
+        result.section("Response")
+        result.say("The response needs these moments too:")
         for name, value in self._later.items():
-            self.result.define(name, value)
-        self.result.sections["Response"] += items
-        self.result.waves = self._setting.derivation.waves
+            result.define(name, value)
+        result.sections["Response"] += items
+        if not printed:
+            run = (item for item in result.sections["Response"] if item.audience != "page")
+            result.sections["Response"] = [replace(item, audience="program") for item in run]
+        result.waves = self._setting.derivation.waves
 
     def critical(self, free: FreeEnergy, hessian: Hessian) -> dict[Expr, Expr]:
         """Tc or its equation, or why there is none. Returns the multipliers there, if known."""
         model, result, constrained = self._setting.model, self.result, bool(free.multipliers)
         result.section("Critical temperature")
         result.say(
-            "In zero field, with ferromagnetic couplings, the paramagnet's susceptibility diverges "
-            "where its inverse response vanishes for a uniform field."
+            "A critical point is where the susceptibility of the paramagnet diverges, in zero "
+            "field and with ferromagnetic couplings."
         )
         if any(len(p) > 1 and not free.ansatz.spins.invariant(n) for p, n in free.ansatz.terms):
             result.say("The terms that are odd in the spins are taken to be zero too.")
-        if model.states and model.states > 2:
-            result.say("Where the transition is of first order, this is that state's spinodal.")
+        forbidden = constrained and self._diverges()
+        if model.states and model.states > 2 and not forbidden:
+            result.say("Where the transition is of first order, that point is a spinodal.")
         if result.put(z).has(D) and (constrained or len(hessian.shells) > 1):
             result.say("The dimension is taken to be at least 3.")
         point = critical.CriticalPoint(free, hessian, result)
-        if constrained and self._diverges():
+        if forbidden:
             result.say(
                 "On this graph the response on a site would diverge there too, which the "
                 "constraints forbid. So this method has no such critical point."
@@ -169,7 +228,3 @@ class ResultWriter:
         ctx = precise(20)
         edge = model.spectrum.sample(ctx, ctx.number(1))
         return watson, sympy.Float(str(1 + edge.t**2 * (int(model.z) + edge.t * edge.r)), 20)
-
-
-# The sections of a derivation that lead from the beliefs to χ.
-RESPONSE_SECTIONS = ("Inverse response", "Response")

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+import sympy
+
 from symcvi._methods import Method
 from symcvi.homogeneous._spin_model import SpinModel
+from symcvi.homogeneous.documents._editing import edited
 from symcvi.homogeneous.documents._notation import T, change_notation, glossary_of
-from symcvi.homogeneous.documents._result import RESPONSE_SECTIONS, ResultWriter
+from symcvi.homogeneous.documents._result import ResultWriter
 from symcvi.homogeneous.documents._setting import Setting
 from symcvi.homogeneous.documents._spectral import Spectral
 from symcvi.model._kernel import kernel_for
 from symcvi.symbolic._closed_system import ClosedSystem
 from symcvi.symbolic._critical import is_short
-from symcvi.symbolic._derivation import SymbolicDerivation
+from symcvi.symbolic._derivation import SymbolicDerivation, in_order, listed, lowest
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._hessian import Hessian
-from symcvi.symbolic._matrix_form import MatrixForm
+from symcvi.symbolic._matrix_form import HESSIAN, MatrixForm
+from symcvi.symbolic._simplify import rational, shortest
 from symcvi.symbolic._symbols import Expr, beta, symbol, z
-from symcvi.symbolic._variational import VariationalEquations
+from symcvi.symbolic._variational import VariationalEquations, constraint_sides
 
 
 class Writer:
     """Making one writes a method's whole derivation. With `any_states`, q stays a symbol.
 
-    `derivation` is the program that the standalone module runs. What is shown is `result`, and then
-    `steps`, which has what `result` has not already taken from that program.
+    `derivation` is the program that the standalone module runs. `result` is its closed system.
+    `printed` is the result as a reader gets it, and then the steps that it has not already given.
     """
 
     def __init__(
@@ -52,35 +56,53 @@ class Writer:
         self._matrices: list[MatrixForm] = []
         self._system = ClosedSystem(self.free, self.derivation.put)
         self._write()
-        self.result, self.steps = self._shown()
+        self.result, self.printed = self._shown()
 
     def _write(self) -> None:
         variational, derivation = self._variational, self.derivation
-        variational.beliefs()
+        variational.beliefs(self._system)
         variational.free_energy()
         if beta not in derivation.given:
-            derivation.define(beta, 1 / T)
+            with derivation.only("program"):
+                derivation.define(beta, 1 / T)
         variational.saddle_point(self._system)
         if self._scalar:
             self._spectral.scalar()
         else:
             (self._spectral.pencil if self.free.ansatz.regular else self._in_modes)()
+        self._say_constraints()
         variational.constraints()
         if self.free.loop_corrected:
             self._loop_correction()
 
-    def _shown(self) -> tuple[SymbolicDerivation, SymbolicDerivation]:
-        setting, free = self.setting, self.free
-        writer, steps = (
-            ResultWriter(setting, self._system),
-            SymbolicDerivation(self.derivation.given),
+    def _say_constraints(self) -> None:
+        """Those that the equations of state do not have in their own form."""
+        free, derivation, summed = self.free, self.derivation, self._system.summed
+        hidden = [c for c, name in free.multipliers.items() if self._scalar or name in summed]
+        if not hidden:
+            return
+        derivation.say(
+            f"The equations of state impose {listed(['{} = {}'] * len(hidden))}.",
+            *(side for each in hidden for side in constraint_sides(free, each)),
         )
-        for title, items in self.derivation.sections.items():
-            steps.sections[title] = [item for item in items if item.parts[:2] != (beta, 1 / T)]
-        moved = RESPONSE_SECTIONS if free.multipliers and not self._scalar else ()
-        response = [item for title in moved for item in steps.sections.pop(title, ())]
+        if summed:
+            chi = sympy.MatrixSymbol("chi", self.rows, self.rows)
+            derivation.say(
+                "Once every constraint holds, the diagonal of the identity {} = {} gives the "
+                f"formula{'s' * bool(summed[1:])} for {listed(len(summed))}.",
+                *(sympy.MatMul(sympy.Inverse(chi), chi), 1, *summed),
+            )
+
+    def _shown(self) -> tuple[SymbolicDerivation, list[SymbolicDerivation]]:
+        setting, free, matrices = self.setting, self.free, self._spectral.page
+        writer = ResultWriter(setting, self._system)
+        steps = SymbolicDerivation(self.derivation.given, notation=self.derivation.notation)
+        steps.sections = {title: [*items] for title, items in self.derivation.sections.items()}
+        response = steps.sections["Response"] if free.multipliers and not self._scalar else []
+        if response and not matrices:
+            del steps.sections["Response"]
         writer.model()
-        writer.equations(response)
+        writer.equations(response, matrices)
         terms = [s for s in free.statistics.all if s.term is not None]
         strengths = {s: setting.default(free.couplings[s.term or 0]) for s in terms}
         pairs = [J for s, J in strengths.items() if len(s.orbit) == 2 and s.labels == [(1, 1)]]
@@ -90,20 +112,26 @@ class Writer:
         if setting.symmetric and self._disordered and min(pairs) >= 0 < max(pairs):
             self._at_critical(writer.critical(*self._disordered), steps)
         if response:
-            writer.response(response)
+            writer.response(response, printed=not matrices)
+        # With constraints, a response is printed only if one of them needs it.
+        responses = map(
+            free.names.response, free.statistics.covariances if free.multipliers else ()
+        )
+        printed = edited(writer.result, steps, free, {*self.derivation.observed} - {*responses})
         glossary = glossary_of(setting)
-        for shown in (writer.result, steps):
+        for shown in printed:
             glossary.explain(shown)
+        for shown in (writer.result, *printed):
             change_notation(setting, shown)
-        if renamed := setting.name_parameters(writer.result, steps):
+        if renamed := setting.name_parameters(writer.result, *printed):
             note = SymbolicDerivation({})
             note.section("Model")
             note.say_list(
                 "A parameter of the model whose name has another meaning here gains a suffix: ",
                 list(renamed.values()),
             )
-            writer.result.sections["Model"] += note.sections["Model"]
-        return writer.result, steps
+            printed[0].sections["Model"] += note.sections["Model"]
+        return writer.result, printed
 
     def _without_magnetisation(self, steps: SymbolicDerivation) -> None:
         """The short local form that a matrix χ⁻¹ may take in the disordered state."""
@@ -113,7 +141,7 @@ class Writer:
         steps.section("Response without magnetisation")
         steps.say(
             "In the paramagnet in zero field, the moments that regions share do not respond, and "
-            "the inverse response joins only the sites of one region."
+            "the inverse response joins only the sites of one region:"
         )
         for name, value in hessian.shown(steps.put).items():
             steps.state(name, value)
@@ -132,7 +160,7 @@ class Writer:
             steps.put(a + z * b),
         )
         for name, value in multipliers.items():
-            steps.state(name, value)
+            steps.state(name, shortest(value, rational(value)))
 
     def _in_modes(self) -> None:
         """χ as a mean over the wavevectors of the inverse of H(k)."""
@@ -140,17 +168,21 @@ class Writer:
         derivation.section("Response")
         if self.setting.any_dimension:
             derivation.say(
-                "In general the inverse response is a Schur complement at each wavevector, of a "
-                "matrix whose size grows with the dimension. Give dim to see it."
+                f"{HESSIAN} At each wavevector it is a matrix whose size grows with the "
+                "dimension, so it is written out only for a given dimension."
             )
             return
         margins = []
         for sector in free.statistics.sectors:
             self._matrices.append(MatrixForm(free, sector, derivation))
             margins.append(self._matrices[-1].responses())
-        derivation.say(
-            "A solution is stable where the sites' response is positive at every wavevector:"
-        )
+        if any(margin.func == lowest for margin in margins):
+            which = "these matrices are" if margins[1:] else "this matrix is"
+            derivation.say(
+                f"A solution is stable where {which} positive definite at every wavevector:"
+            )
+        else:
+            derivation.say("A solution is stable where, at every wavevector,")
         for margin in margins:
             derivation.require(margin)
 
@@ -160,16 +192,23 @@ class Writer:
         F, S, L = symbol("F"), symbol("S"), symbol("L")
         derivation.section("Loop correction")
         derivation.say(
-            "The free energy and the entropy that a solution reports are {} and {}. They leave out "
-            "the multipliers' terms in {}, and add the Gaussian fluctuations that the regions "
-            "miss: {} is the log determinant of the inverse response, plus those of the regions' "
-            "covariances, per site.",
+            "The free energy {} and the entropy {} per site leave out the multipliers' terms in "
+            "{}. They include the Gaussian fluctuations that the regions miss, through the "
+            "logarithmic determinant {}:",
             *(F, S, symbol("f"), L),
         )
         if self._matrices:
-            values = [matrix.log_determinant() for matrix in self._matrices]
+            values = [(matrix.log_determinant(),) * 2 for matrix in self._matrices]
         else:
             values = self._spectral.log_determinants()
-        derivation.define(L, self.free.over_sectors(values))
-        derivation.define(S, self._variational.entropy() - L / 2)
-        derivation.define(F, symbol("E") - S / beta)
+        run, shown = zip(*values, strict=True)
+        entropies = self._variational.entropies()
+        derivation.define(L, self.free.over_sectors(run), self._over_sectors(shown))
+        derivation.define(S, sympy.Add(*entropies) - L / 2, in_order(*entropies, -L / 2))
+        derivation.define(F, symbol("E") - S / beta, in_order(symbol("E"), -S / beta))
+
+    def _over_sectors(self, values: tuple[Expr, ...]) -> Expr:
+        """`FreeEnergy.over_sectors`, with each sector's terms kept together."""
+        spins, sectors = self.free.statistics.spins, self.free.statistics.sectors
+        copies = (spins.copies(sector, self.free.beliefs.q) for sector in sectors)
+        return in_order(*(n * value for n, value in zip(copies, values, strict=True)))

@@ -9,14 +9,16 @@ from itertools import combinations_with_replacement
 import sympy
 
 from symcvi.homogeneous._spin_model import SpinModel
-from symcvi.homogeneous.documents._closed_forms import GraphForms, forms_of
+from symcvi.homogeneous.documents._closed_forms import GAMMA, GraphForms, forms_of
+from symcvi.homogeneous.documents._pencil import PencilPage
 from symcvi.model._kernel import kernel_for
-from symcvi.symbolic._derivation import SymbolicDerivation, lowest, mean
+from symcvi.symbolic._derivation import SymbolicDerivation, in_order, lowest, mean
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._hessian import Hessian
+from symcvi.symbolic._matrix_form import HESSIAN
 from symcvi.symbolic._region_matrices import RegionMatrices
 from symcvi.symbolic._simplify import rational
-from symcvi.symbolic._symbols import Expr, beta, symbol, z
+from symcvi.symbolic._symbols import Expr, symbol, z
 
 eigenvalues, eigenvectors, diagonal = map(
     sympy.Function, ("eigenvalues", "eigenvectors", "diagonal")
@@ -30,6 +32,7 @@ class Spectral:
         self._model, self._free, self._derivation = model, free, derivation
         # Those of `pencil`, once it is written.
         self._regions: RegionMatrices | None = None
+        self.page: PencilPage | None = None
 
     @cached_property
     def _forms(self) -> GraphForms:
@@ -38,18 +41,16 @@ class Spectral:
     def scalar(self) -> None:
         """Each site has one statistic in each sector, so that χ⁻¹ = a + bγ."""
         free, derivation = self._free, self._derivation
-        derivation.section("Inverse response")
+        derivation.section("Response")
         derivation.say(
-            "The inverse response is the Hessian of {} at fixed multipliers, with all but the "
-            "sites' moments eliminated. It joins only neighbours.",
-            beta * symbol("f"),
+            f"{HESSIAN} With all but the sites' moments eliminated, it joins only neighbours."
         )
+        derivation.say("Explicitly,")
         hessians = [Hessian(free, sector) for sector in free.statistics.sectors]
         for hessian in hessians:
             for name, value in hessian.shown(derivation.put).items():
                 derivation.define(name, value)
-        derivation.section("Response")
-        derivation.say("The graph enters only through its Green's function.")
+        derivation.say("The graph enters only through the spectrum of its adjacency matrix:")
         for hessian in hessians:
             self.responses(free, hessian, derivation.define)
             derivation.observed += map(free.names.response, hessian.elements)
@@ -92,8 +93,6 @@ class Spectral:
             power = 2 if lattice.alternating else 1
             gamma = symbol("Gamma" if lattice.alternating else "gamma")
             if first:
-                if lattice.alternating:
-                    derivation.say("The eigenvalues are both square roots of")
                 write(gamma, dispersion[1] ** power)
             derivation.waves, value = dispersion[0], mean(1 / (1 - t**power * gamma))
         renamed = {name: named(name.name) for name, _ in form.definitions}
@@ -104,17 +103,31 @@ class Spectral:
 
     def pencil(self) -> None:
         """Each site has several statistics, so that χ⁻¹ = A + γB."""
+        derivation = self._derivation
+        derivation.section("Response")
+        with derivation.only("program"):
+            self._diagonalise()
+        self.page = PencilPage(self._free, self._forms, derivation)
+        with derivation.only("page"):
+            self.page.responses()
+            if not self._forms.rational:
+                self.page.say_green()
+                self._green_function()
+                self.page.in_green()
+            self.page.stability(self._extremes())
+
+    def _green_function(self) -> Expr:
+        t = symbol("t")
+        return self._green(
+            t, lambda name: sympy.Function(name)(t), self._derivation.define, first=True
+        )
+
+    def _diagonalise(self) -> None:
+        """The means of (A + γB)⁻¹ from G at the eigenvalues of −A⁻¹B, as a program takes them."""
         free, derivation = self._free, self._derivation
         kernel = kernel_for(free.statistics, *free.statistics.sectors)
-        rows, t, gamma = kernel.size, symbol("t"), symbol("gamma")
+        rows, t = kernel.size, symbol("t")
         A, B, U = (sympy.MatrixSymbol(name, rows, rows) for name in "ABU")
-        derivation.section("Inverse response")
-        derivation.say(
-            "The inverse response is the Hessian of the free energy. It is a matrix {} on a site "
-            "and {} between neighbours, with a row for each power of the spin, numbered from 0. "
-            "Each region adds the inverse of its covariance matrix.",
-            *(A, B),
-        )
         self._regions = RegionMatrices(free, kernel, derivation)
         found = self._regions.elements()
         # The chain's one bond to the right stands for z/2.
@@ -125,22 +138,10 @@ class Spectral:
                 entry = symbol(name.name, f"{r}_{c}")
                 entries[r, c] = entries[c, r] = derivation.define(entry, _share(table[r][c], count))
             derivation.define(name, sympy.ImmutableMatrix(entries))
-        derivation.section("Response")
-        derivation.say(
-            "The graph enters through its Green's function {}, the mean of {} over the eigenvalues "
-            "{} of its adjacency matrix:",
-            *(sympy.Function("G")(t), 1 / (1 - t * gamma), gamma),
-        )
-        value = self._green(t, lambda name: sympy.Function(name)(t), derivation.define, first=True)
+        value = self._green_function()
         G, g = sympy.Function("G"), sympy.Function("g")
-        derivation.say("The same mean with the weight {} is", derivation.put(gamma / z))
         derivation.define(g(t), _between_neighbours(value, G(t), t) / z)
         theta = sympy.MatrixSymbol("theta", rows, 1)
-        derivation.say(
-            "So the means of the inverse of {} follow from the eigenvalues {} of {}, and from its "
-            "eigenvectors, which are the columns of {} and make {} the identity.",
-            *(A + gamma * B, theta, -sympy.Inverse(A) * B, U, U.T * A * U),
-        )
         derivation.define(theta, eigenvalues(A, B))
         derivation.define(U, eigenvectors(A, B))
         means = []
@@ -152,28 +153,30 @@ class Spectral:
             _, r, c = kernel.elements(each.orbit, *each.powers[0])[0]
             X = means[len(each.orbit) - 1]
             derivation.observed.append(derivation.define(free.names.response(each), X[r, c]))
-        derivation.say("A solution is stable where these lowest eigenvalues are positive:")
         for extreme in self._extremes():
             derivation.require(lowest(A + extreme * B))
 
-    def log_determinants(self) -> list[Expr]:
-        """⟨log det χ⁻¹⟩ + Σ c log det C for each sector, in what `scalar` or `pencil` wrote."""
+    def log_determinants(self) -> list[tuple[Expr, Expr]]:
+        """⟨log det χ⁻¹⟩ + Σ c log det C for each sector, as it is run and as it is printed."""
         free, derivation, t = self._free, self._derivation, symbol("t")
         modes = self._forms.log_determinant(t)
-        if self._regions:
+        if self._regions and self.page:
             rows = kernel_for(free.statistics, *free.statistics.sectors).size
             A, theta = sympy.MatrixSymbol("A", rows, rows), sympy.MatrixSymbol("theta", rows, 1)
             ell = sympy.Function("ell")
-            derivation.define(ell(t), modes)
+            with derivation.only("program"):
+                derivation.define(ell(t), modes)
             terms = (ell(theta[n, 0]) for n in range(rows))
-            return [
-                sympy.Add(sympy.log(sympy.Determinant(A)), *terms, self._regions.log_determinant())
-            ]
+            total = sympy.log(sympy.Determinant(A)), *terms, self._regions.log_determinant()
+            return [(sympy.Add(*total), self.page.log_determinant())]
         found = []
         for sector in free.statistics.sectors:
-            a, own = (symbol(name, free.names.suffix(sector)) for name in "at")
+            a, b, own = (symbol(name, free.names.suffix(sector)) for name in "abt")
             regions = Hessian(free, sector).log_determinant(derivation.put)
-            found.append(sympy.log(a) + modes.xreplace({t: own}) + regions)
+            shown = self._forms.spectral_mean(sympy.Lambda(GAMMA, sympy.log(a + GAMMA * b)))
+            found.append(
+                (sympy.log(a) + modes.xreplace({t: own}) + regions, in_order(shown, regions))
+            )
         return found
 
     def _extremes(self) -> list[Expr]:

@@ -1,0 +1,158 @@
+"""From a derivation's items to what is printed: nothing that is unused, and nothing twice."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from itertools import groupby
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from symcvi.homogeneous.documents._closed_forms import D
+from symcvi.symbolic._derivation import Item, SymbolicDerivation, listed
+from symcvi.symbolic._free_energy import FreeEnergy
+from symcvi.symbolic._simplify import by_sizes
+from symcvi.symbolic._symbols import Expr, q, z
+
+_SIZES = (q, z, D, sympy.Symbol("N", positive=True))
+_ACROSS = "_transverse"
+
+
+def edited(
+    result: SymbolicDerivation, steps: SymbolicDerivation, free: FreeEnergy, wanted: Iterable[Expr]
+) -> list[SymbolicDerivation]:
+    """The two as they are printed. The `wanted` names are defined even if nothing uses them."""
+    notation = steps.notation
+    goals = _names(x.xreplace(notation) for x in wanted)
+    first, second = (_for_page(each, notation) for each in (result, steps))
+    _put_in(first.sections["Equations of state"], {*free.fields.values(), *free.beliefs.logarithms})
+    for page in (first, second):
+        _drop_unused(page, goals)
+    _drop_repeats(second, first, free.beliefs.normalisers.values())
+    for page in (first, second):
+        page.transform(lambda part: by_sizes(part, _SIZES))
+        sections = {title: _tidy_prose(_mirrored(items)) for title, items in page.sections.items()}
+        page.sections = {title: items for title, items in sections.items() if items}
+    return [first, second]
+
+
+def _names(parts: Iterable[Expr]) -> set[str]:
+    kinds = sympy.Symbol, sympy.MatrixSymbol, AppliedUndef
+    return {x.name for part in parts for x in part.atoms(*kinds)}
+
+
+def _defined(item: Item) -> str:
+    """A definition may give one element of a matrix."""
+    name = item.parts[0]
+    return str(getattr(name, "parent", name).name)
+
+
+def _for_page(derivation: SymbolicDerivation, notation: Mapping[Expr, Expr]) -> SymbolicDerivation:
+    # An inverse has a name only in the program.
+    inverses = {x: y for x, y, *_ in derivation.items("definition") if isinstance(y, sympy.Inverse)}
+
+    def shown(part: Expr) -> Expr:
+        # The notation may bring in an inverse's name, and may replace the inverse itself.
+        return part.xreplace(notation).xreplace(inverses).xreplace(notation)
+
+    page, replaced = SymbolicDerivation(derivation.given), {*notation, *inverses}
+    for title, items in derivation.sections.items():
+        page.sections[title] = [
+            replace(item, parts=tuple(map(shown, item.shown)))
+            for item in items
+            if item.audience != "program"
+            and not (item.kind == "definition" and item.parts[0] in replaced)
+        ]
+    return page
+
+
+def _put_in(items: list[Item], names: Collection[Expr]) -> None:
+    """Write out each of these names that occurs once, and in an equation."""
+    for definition in [x for x in items if x.kind == "definition" and x.parts[0] in names]:
+        name, value = definition.parts
+        users = [x for x in items if x is not definition and sympy.Tuple(*x.parts).has(name)]
+        if [(x.kind, sympy.Tuple(*x.parts).count(name)) for x in users] == [("equation", 1)]:
+            parts = tuple(side.xreplace({name: value}) for side in users[0].parts)
+            items[items.index(users[0])] = replace(users[0], parts=parts)
+            items.remove(definition)
+
+
+def _drop_unused(page: SymbolicDerivation, goals: set[str]) -> None:
+    items = [item for items in page.sections.values() for item in items]
+    used = goals | _names(x for item in items if item.kind != "definition" for x in item.parts)
+    waiting = [item for item in items if item.kind == "definition"]
+    while needed := [item for item in waiting if _defined(item) in used]:
+        used |= _names(item.parts[1] for item in needed)
+        waiting = [item for item in waiting if item not in needed]
+    for items in page.sections.values():
+        items[:] = [item for item in items if item not in waiting]
+
+
+def _drop_repeats(
+    page: SymbolicDerivation, before: SymbolicDerivation, sums: Iterable[Expr]
+) -> None:
+    """The partition functions, `sums`, are the same even where a coupling has been put in."""
+
+    def content(item: Item) -> Expr:
+        left, right = item.parts
+        if left in sums:
+            return left
+        if left.is_Symbol and not right.is_Matrix and right.is_polynomial():
+            difference = sympy.expand(left - right)
+            return sympy.FiniteSet(difference, -difference)
+        return sympy.Tuple(left, right)
+
+    sums = [*sums]
+    relations = ("definition", "equation")
+    given = {content(x) for items in before.sections.values() for x in items if x.kind in relations}
+    for items in page.sections.values():
+        items[:] = [x for x in items if x.kind not in relations or content(x) not in given]
+
+
+def _mirrored(items: list[Item]) -> list[Item]:
+    """Words take the place of the transverse formulas that have the form of the others."""
+
+    def plain(item: Item) -> Expr:
+        parts = sympy.Tuple(*item.parts)
+        names = {x: x.name.replace(_ACROSS, "") for x in parts.atoms(sympy.Symbol)}
+        return parts.xreplace({x: sympy.Symbol(name) for x, name in names.items()})
+
+    names = _names(x for item in items for x in item.parts)
+    twinned = {name.replace(_ACROSS, "") for name in names if _ACROSS in name}
+    found: list[Item] = []
+    for defines, group in groupby(items, lambda item: item.kind == "definition"):
+        run = list(group)
+        forms = {plain(x) for x in run if defines and _ACROSS not in _defined(x)}
+        alike: list[Item] = []
+        for item in run[::-1] if forms else ():
+            later = (x for x in run[run.index(item) + 1 :] if x not in alike)
+            if (
+                item.parts[0].is_Symbol
+                and _ACROSS in _defined(item)
+                and plain(item) in forms
+                and not _names(item.parts) & twinned
+                and _defined(item) not in _names(x.parts[1] for x in later)
+            ):
+                alike.insert(0, item)
+        alike = alike if alike[1:] else []
+        found += [item for item in run if item not in alike]
+        if alike:
+            after = items[items.index(run[-1]) + 1 :]
+            stop = "," if after and after[0].prose[:1].islower() else "."
+            prose = f"and likewise for {listed(len(alike))} in the transverse quantities{stop}"
+            found.append(Item("prose", tuple(x.parts[0] for x in alike), prose))
+    return found
+
+
+def _tidy_prose(items: list[Item]) -> list[Item]:
+    """Leave out the words that lead up to formulas which are gone."""
+    found: list[Item] = []
+    for item, after in zip(items, [*items[1:], None], strict=False):
+        leads = item.kind == "prose" and item.prose[:1].isupper() and not item.prose.endswith(".")
+        if leads and (after is None or after.kind == "prose"):
+            continue
+        if item.prose.startswith("the ") and (not found or found[-1].prose.endswith(".")):
+            item = replace(item, prose="T" + item.prose[1:])
+        found.append(item)
+    return found
