@@ -31,7 +31,7 @@ class Latex:
         latex = re.sub(r"\\mathop\{\\mathrm\{(\w+)\}\}", r"\\\1", latex)
         latex = re.sub(r"\\bigg?l", r"\\left", re.sub(r"\\bigg?r", r"\\right", latex))
         latex = re.sub(r"\\times|\\cdot|\\;|\[4pt\]", " ", latex).replace("{}_{2}F_{1}", r"\hyp")
-        latex = latex.replace(r"I_{0}\left(", r"\besseli\left(")
+        latex = latex.replace(r"\mathrm{d}", "d").replace(r"I_{0}\left(", r"\besseli\left(")
         self.tokens = [*TOKEN.findall(latex), ""]
         self.python = self.sum()
         assert self.tokens == [""], latex
@@ -176,7 +176,7 @@ def from_latex(source):
             yield Printed(
                 section, mentions=frozenset(map(plain, names)), likewise=LIKEWISE in prose
             )
-        rows = block.replace("\\notag \\\\\n&\\quad", "")
+        rows = block.replace("\\notag \\\\*\n&\\quad", "")
         for row in re.split(r"\\\\\n|\\qquad", rows) if block else ():
             assert row.strip()[-1] in ",."
             left, sign, right = re.split(r"&?([=>])", row.strip()[:-1].removeprefix("&"))

@@ -97,7 +97,7 @@ class CriticalPoint:
     def write_condition(self) -> None:
         """For constrained methods, whose other equations need the whole response."""
         derivation = self._derivation
-        derivation.say("There the equations of state hold with no magnetisation, and")
+        derivation.say("At that point the equations of state hold with no magnetisation, and")
         derivation.state(*(side.xreplace({beta: 1 / Tc}) for side in self._condition()))
 
     def write_system(self) -> None:

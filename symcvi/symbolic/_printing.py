@@ -170,8 +170,11 @@ class _Python(StrPrinter):  # type: ignore[misc]
 class _Latex(_Written, LatexPrinter):  # type: ignore[misc]
     """LaTeX, for documents and notebooks."""
 
-    # The imaginary unit is upright, since an italic i is a site.
-    _default_settings = LatexPrinter._default_settings | {"imaginary_unit": "ri"}
+    # The imaginary unit and the differential are upright, since i is a site and d the dimension.
+    _default_settings = LatexPrinter._default_settings | {
+        "imaginary_unit": "ri",
+        "diff_operator": "rd",
+    }
 
     def _product(self, factors: Factors) -> str:
         def listed(side: list[Expr], *, alone: bool) -> str:

@@ -133,7 +133,7 @@ class VariationalEquations:
             if source != 0:
                 derivation.define(free.fields[parameter], self._collected(source))
         if any(source == 0 for source in free.explicit.values()):
-            derivation.say("Every other effective coupling in the largest regions is zero.")
+            derivation.say("The largest regions have no other effective field or coupling.")
         derivation.say(
             "Where a set of sites lies in several ways within the largest regions, its marginals "
             "must agree, and so must their fields and couplings:"

@@ -85,7 +85,7 @@ def latex_fragment(
             if prose:
                 parts += run
                 continue
-            rows = " \\\\\n".join(" \\notag \\\\\n".join(each) for each in aligned(run, width))
+            rows = " \\\\\n".join(" \\notag \\\\*\n".join(each) for each in aligned(run, width))
             parts.append(f"\\begin{{align}}\n{rows}\n\\end{{align}}")
     return "\n".join(parts).lstrip() + "\n"
 

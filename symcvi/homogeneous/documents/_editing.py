@@ -90,7 +90,7 @@ def _drop_unused(page: SymbolicDerivation, goals: set[str]) -> None:
 
 
 def _drop_repeats(
-    page: SymbolicDerivation, before: SymbolicDerivation, sums: Iterable[Expr]
+    page: SymbolicDerivation, before: SymbolicDerivation, sums: Collection[Expr]
 ) -> None:
     """The partition functions, `sums`, are the same even where a coupling has been put in."""
 
@@ -103,11 +103,10 @@ def _drop_repeats(
             return sympy.FiniteSet(difference, -difference)
         return sympy.Tuple(left, right)
 
-    sums = [*sums]
-    relations = ("definition", "equation")
-    given = {content(x) for items in before.sections.values() for x in items if x.kind in relations}
+    items = [item for items in before.sections.values() for item in items]
+    given = {content(item) for item in items if item.kind == "definition"}
     for items in page.sections.values():
-        items[:] = [x for x in items if x.kind not in relations or content(x) not in given]
+        items[:] = [x for x in items if x.kind != "definition" or content(x) not in given]
 
 
 def _mirrored(items: list[Item]) -> list[Item]:

@@ -21,7 +21,7 @@ _PLAQUETTES = ("plaquette", "plaquette-full")
 _RESULTS = ("Equations of state", "Critical temperature")
 _PREFACE = (
     "Each model is stated once, with the first method that treats it. A step that repeats an "
-    "earlier one is named at the end of its derivation."
+    "earlier one is only named."
 )
 
 
@@ -58,7 +58,7 @@ def _unsaid(lines: tuple[Line, ...], said: set[str]) -> list[Line]:
 
 
 def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
-    """Each derivation's title and lines. It ends by naming the steps that it would repeat."""
+    """Each derivation's title and lines. One section names the steps that it would repeat."""
     seen: dict[tuple[Line, ...], str] = {}
     said: set[str] = set()
     stated: tuple[Line, ...] = ()
@@ -68,7 +68,7 @@ def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
             writer = Writer(spin_model(model), parse_method(method), None, any_states=True)
             title = f"{method} on {name}"
             lines: list[Line] = []
-            earlier = defaultdict(list)
+            earlier, place = defaultdict(list), 0
             for section, group in groupby(lines_of(writer), lambda line: line.section):
                 shown = tuple(group)
                 first = seen.setdefault(shown, title)
@@ -80,10 +80,12 @@ def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
                 elif first == title:
                     lines += _unsaid(shown, said)
                 else:
+                    place = place or len(lines)
                     earlier[first].append("the " + section.lower().removeprefix("derivation: the "))
-            for first, sections in earlier.items():
-                text = f"For {listed(sections)}, see {first}."
-                lines.append(Line(section="As above", prose=True, text=text, latex=text))
+            pointers = (f"For {listed(steps)}, see {first}." for first, steps in earlier.items())
+            lines[place:place] = (
+                Line(section="As above", prose=True, text=text, latex=text) for text in pointers
+            )
             yield title, lines
 
 

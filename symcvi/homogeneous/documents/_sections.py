@@ -155,8 +155,7 @@ class Writer:
         a, b = map(free.names.element, hessian.elements)
         steps.section("Multipliers at the critical point")
         steps.say(
-            "There {} vanishes, so the Green's function is at the edge of its band, and the "
-            "constraints give",
+            "There {}, the inverse response to a uniform field, vanishes, and the constraints give",
             steps.put(a + z * b),
         )
         for name, value in multipliers.items():
