@@ -58,6 +58,19 @@ def test_selected_inversion(name):
         unstable.selected_inverse()
 
 
+@pytest.mark.parametrize("rank", [1, 2])
+def test_selected_inversion_with_stiff_directions(rank):
+    # Regions with zeros add such terms, in a model that is too large to set them apart.
+    size, rng = 600, np.random.default_rng(2)
+    matrix = np.eye(size)
+    for edge in grid_edges(10):
+        rows, directions = (6 * edge[:, None] + range(6)).ravel(), rng.normal(size=(12, rank)) / 4
+        matrix[np.ix_(rows, rows)] += 1e8 * directions @ directions.T
+    pattern = Pattern(size, np.flatnonzero(matrix))
+    inverse = Hessian(pattern, pattern.select(matrix)).selected_inverse()
+    np.testing.assert_allclose(inverse, pattern.select(np.linalg.inv(matrix)), rtol=0, atol=1e-6)
+
+
 @pytest.mark.parametrize("method", ["bethe-diag", "bethe-offdiag", "bethe-full", "plaquette-full"])
 def test_sparse_and_general_paths_change_nothing(method, monkeypatch):
     # Tables that also hold fields.

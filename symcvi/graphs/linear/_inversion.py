@@ -15,6 +15,8 @@ UNSTABLE = "the solution is unstable: χ⁻¹ is not positive definite"
 
 # Up to the first size, a call to LAPACK costs more than its work. Past the second, LAPACK is slow.
 _LARGEST_SWEPT, _LARGEST_BLOCK = 10, 48
+# A pivot past this comes from a stiff region, and needs a more careful elimination.
+_LARGE = 100.0
 # Factors of fewer entries than this are not worth threads.
 _HEAVY = 2 * 10**6
 
@@ -80,8 +82,13 @@ def _eliminate(pivots: Floats, right: Floats, share: float = 1.0) -> tuple[float
 
     B is this share of what `right` holds.
     """
+    matrix = pivots.copy() if pivots.diagonal(axis1=1, axis2=2).max() > _LARGE else None
     log_det, coupling = _invert_stack(pivots), -share * right
-    np.matmul(pivots, coupling, out=right)
+    if matrix is None:
+        np.matmul(pivots, coupling, out=right)
+    else:
+        # B would amplify the rounding in A⁻¹ twice, which can leave no digit of the change.
+        right[:] = np.linalg.solve(matrix, coupling)
     return log_det, np.negative(coupling, out=coupling).transpose(0, 2, 1) @ right
 
 
