@@ -140,3 +140,11 @@ def test_remedies_fit_the_model():
     # A pendant variable with a zero: its constraints hold already, and λ may have to be large.
     hard = FactorGraph([*grid.factors(), ((0, 16), [[1, 1], [2, 0]])])
     assert not any(word in advice(hard, "bethe-full") for word in ("bound", "low T", "2-core"))
+
+
+def test_the_pairs_of_a_table_with_zeros_lose_their_constraints_together(shared):
+    # With some of a table's pairs kept, no λ could meet them below T = 22.
+    path = shared / "models" / "Pedigree_11.uai"
+    result = infer(symcvi.read(path, evidence=f"{path}.evid"), "bethe-full", T=8)
+    assert result.branch == "high-T" and result.violation < 1e-6
+    assert any("of the 683 pairs" in note for note in result.notes)

@@ -1,12 +1,13 @@
 """The limits of high and low T, from which a solution is followed."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from symcvi._progress import stage
-from symcvi.graphs._arrays import Breakdown, Ints, joined, largest
+from symcvi.graphs._arrays import Bools, Breakdown, Ints, joined, largest
 from symcvi.graphs.model._ties import ties_of
 from symcvi.graphs.regions._constraints import Dropped
 from symcvi.graphs.solvers._accelerated import Accelerated
@@ -62,15 +63,13 @@ def hot_start(solver: Accelerated) -> Point:
 
 def _on_sites(solver: Accelerated, whole: Approximation) -> tuple[Ints, Point]:
     """The variables that must lose their constraints, and the solution with those of the rest."""
-    sites, hard = joined(()), []
-    for each in whole.model.interactions:
-        hard.append(each.scopes[np.isneginf(each.log_tables).reshape(len(each.scopes), -1).any(1)])
+    sites, hard = joined(()), joined(_with_zeros(whole))
     while True:
         solver.adopt(whole.without(Dropped(sites, whole.constraints.bonds)))
         try:
             return sites, _at_infinity(solver)
         except BranchEnded as end:
-            more = np.union1d(sites, end.sites if isinstance(end, _Pinned) else joined(hard))
+            more = np.union1d(sites, end.sites if isinstance(end, _Pinned) else hard)
             if len(more) == len(sites):
                 raise
             sites = more
@@ -91,7 +90,7 @@ def _with_bonds(solver: Accelerated, whole: Approximation, sites: Ints, point: P
     if mismatch:
         asked, tried = wide.constraints.bond_norms(mismatch.scaled), -1
         for most in _ASKED:
-            if len(bonds := np.flatnonzero(asked > most)) > tried:
+            if len(bonds := _by_whole_tables(whole, asked > most)) > tried:
                 tried = len(bonds)
                 solver.adopt(whole.without(Dropped(sites, bonds)))
                 with suppress(Breakdown, np.linalg.LinAlgError):
@@ -99,6 +98,25 @@ def _with_bonds(solver: Accelerated, whole: Approximation, sites: Ints, point: P
                     return solver.solve(padded(solver.approx), 1e-9)
     solver.adopt(fewest)
     return point
+
+
+def _by_whole_tables(approx: Approximation, dropped: Bools) -> Ints:
+    """These pairs, and the others in each table with zeros that holds one of them.
+
+    The zeros relate a table's covariances to each other. With one of them left free, a combination
+    of the others has no λ that moves it: symmetry meets it at T = ∞, and nothing does below.
+    """
+    found = [np.flatnonzero(dropped)]
+    for scopes in _with_zeros(approx):
+        pairs = approx.regions.pair_numbers(scopes)
+        found.append(pairs[dropped[pairs].any(axis=1)])
+    return np.unique(joined(found))
+
+
+def _with_zeros(approx: Approximation) -> Iterator[Ints]:
+    """The scopes of the tables that have zeros, in groups of one shape."""
+    for each in approx.model.interactions:
+        yield each.scopes[np.isneginf(each.log_tables).reshape(len(each.scopes), -1).any(axis=1)]
 
 
 def _at_infinity(solver: Accelerated) -> Point:
