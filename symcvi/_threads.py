@@ -1,14 +1,10 @@
 """Independent pieces of numpy work, shared among as many threads as the user's settings allow."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import copy_context
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from symcvi._blas import ONE_THREAD
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future
 
 # More than this only wait for Python's lock.
 _MOST_THREADS = 4
@@ -27,12 +23,7 @@ def mapped(
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    waiting: deque[Future[_Found]] = deque()
     with ThreadPoolExecutor(count) as pool:
-        for piece in pieces:
-            # The context carries numpy's handling of floating-point errors.
-            waiting.append(pool.submit(copy_context().run, job, piece))
-            if len(waiting) > 2 * count:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        # The context carries numpy's handling of floating-point errors.
+        for future in [pool.submit(copy_context().run, job, piece) for piece in pieces]:
+            yield future.result()

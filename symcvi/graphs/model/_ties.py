@@ -26,6 +26,8 @@ class Ties:
     roots: dict[int, tuple[int, Bools]]
     # Whether some factor holds two variables that are tied, but not by that factor.
     unseen: bool
+    # Each variable's root, which is itself if it is not tied.
+    label: Ints
 
     def root(self, i: int, states: int) -> tuple[int, Bools]:
         return self.roots.get(i) or (i, np.eye(states, dtype=bool))
@@ -75,4 +77,4 @@ def ties_of(model: Reduced, cardinalities: Ints) -> Ties:
                 if j != root and j not in roots:
                     roots[j], label[j] = (root, so_far @ match), root
                     waiting.append((j, roots[j][1]))
-    return Ties(roots, any(np.equal(*label[pairs].T).any() for pairs in loose))
+    return Ties(roots, any(np.equal(*label[pairs].T).any() for pairs in loose), label)

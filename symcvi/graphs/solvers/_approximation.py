@@ -109,10 +109,7 @@ class Approximation(ABC):
         # A larger region may hold two variables without the tables that tie them.
         if self.method.approximation != "bethe":
             return joined(())
-        root = np.arange(len(self.graph.cardinalities))
-        for i, (first, _) in ties_of(model, self.graph.cardinalities).roots.items():
-            root[i] = first
-        root, found = root[model.free], []
+        root, found = ties_of(model, self.graph.cardinalities).label[model.free], []
         # Of each tied set, the first variable that has a constraint keeps it.
         kept = constraints.sites[np.unique(root[constraints.sites], return_index=True)[1]]
         for each in constraints.blocks:
