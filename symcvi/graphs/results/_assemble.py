@@ -113,7 +113,7 @@ def result(
     pair_beliefs = _cut(equations.pair_beliefs(eta), graph.cardinalities[pairs])
     pairs, pair_beliefs = _with_tied_pairs(approx, pairs, pair_beliefs, marginals)
     notes, tested = [], bool(linear) or approx.is_exact
-    if not tested:
+    if not tested and not solution.on_boundary:
         notes.append("The model is too large for its linear response, so stability was not tested.")
     response = Susceptibility.of(linear, model.fixed, model.first_statistic) if linear else None
 

@@ -177,7 +177,7 @@ class Inference(Result):
         if self.method == "exact":
             return self.covariance(first, second)
         if self.response is None:
-            raise InputError("the model is too large for its linear response to be kept.")
+            raise InputError("this result has no linear response; its notes say why.")
         i, j = self._position(first), self._position(second)
         return self.response.between(i, j, self.marginals[i], self.marginals[j])
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from symcvi._progress import detail
 from symcvi.graphs._arrays import Breakdown, Floats, largest
+from symcvi.graphs.equations._boundary import Floored
 from symcvi.graphs.equations._stationarity import Mismatch, Response, Stationarity
 from symcvi.graphs.linear._hessian import MOST_NEWTON
 from symcvi.graphs.linear._inversion import UNSTABLE
@@ -32,6 +33,10 @@ _WIDE, _NARROW = 1e-2, 1e-6
 _REACH = 4.0
 # Once a whole sweep would move no belief by more than this, acceleration is tried.
 _CLOSE = 1e-2
+# An iteration has run away once its residual has grown by this factor.
+_RUNAWAY = 10
+# The double loop seldom needs fewer rounds.
+_ROUNDS = 300
 # Anderson's history is kept to about this many floats.
 _HISTORY = 2**21
 # Newton's matrix can fill in, so it is kept to this many unknowns and this much work in a sweep.
@@ -45,6 +50,10 @@ class OutOfWork(Exception):
     """The run has taken all the work that it may."""
 
 
+class RanAway(Breakdown):
+    """The double loop drives log beliefs to −∞: it is heading for a minimum on the boundary."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution(Point):
     equations: Stationarity
@@ -53,6 +62,10 @@ class Solution(Point):
     violation: float = 0.0
     # The response, if the solver has had to find it.
     response: Response | None = None
+
+    @property
+    def on_boundary(self) -> bool:
+        return isinstance(self.equations, Floored)
 
     @cached_property
     def entropy(self) -> float:
@@ -181,53 +194,69 @@ class Accelerated:
         except Breakdown:
             return self._newton(guess, tolerance)
 
-    def descend(self, guess: Point, tolerance: float) -> Beliefs:
-        """A local minimum by the double loop, from however far away."""
+    def descend(
+        self, guess: Point, tolerance: float, share: float = 1 / 6, *, floored: bool = False
+    ) -> Beliefs:
+        """A local minimum by the double loop, from however far away, in a share of the work."""
         approx, eta = self.on_regions, guess.eta
         # The first rounds alone would use up the work, so the colours are not even sought.
-        if 300 * approx.sweep_work > self.budget:
+        if _ROUNDS * approx.sweep_work > self.budget - self.work:
             raise Breakdown(_BELIEFS)
-        equations = approx.general(guess.beta, guess.lam)
-        slow = approx.passing.stepper(equations, passes=50, accuracy=0.01)
-        quick = approx.passing.stepper(equations, passes=3)
-        spent, rounds, slowness = self.work, 10, approx.passing.slowness
-        if 300 * slowness * approx.sweep_work > self.budget / 3:
-            raise Breakdown(_BELIEFS)
-        while self.work - spent < self.budget / 6:
+        equations, passing = approx.general(guess.beta, guess.lam), approx.passing
+        if floored:
+            equations = Floored(approx.network, guess.beta, guess.lam)
+        # A few passes in each round mostly do as well as many, but give no guarantee.
+        passes = int(np.clip(self.budget / (10 * _ROUNDS * passing.sweep_work), 3, 50))
+        slow, quick = passing.stepper(equations, passes, 0.01), passing.stepper(equations, 3)
+        cost = 3 * (1 + passing.sweep_work / approx.sweep_work)
+        rounds, residual = 10, equations.residual(eta)
+        runaway, until = _RUNAWAY * max(residual, 1), self.work + share * self.budget
+        near = None
+        while self.work < until:
             for _ in range(rounds):
-                eta = eta + slow(eta)
-                self.spend(30 * slowness * approx.sweep_work)
-            self.sweeps += rounds
-            if not (residual := equations.residual(eta)) < np.inf:
-                break
+                before, eta = passing.work, eta + slow(eta)
+                self.sweeps += 1
+                self.spend(passing.work - before + 3 * approx.sweep_work)
+            last, residual = residual, equations.residual(eta)
+            if not residual < runaway:
+                raise RanAway(_BELIEFS)
             if residual <= max(tolerance, equations.rounding(eta)):
                 return equations, eta
             # Close to the minimum, faster methods save most of the slow approach.
             schedule = Schedule(memory=20, patience=60, limit=1000, reach=1.0)
             with suppress(Breakdown):
-                try:
-                    near = self._run(equations, quick, eta, tolerance, schedule, cost=6 * slowness)
-                except Breakdown:
-                    near = self._newton(replace(guess, eta=eta), tolerance)[1]
-                if largest(equations.marginals(near) - equations.marginals(eta)) < 0.05:
-                    return equations, near
-            rounds = min(2 * rounds, 1 + int(self.budget / (900 * slowness * approx.sweep_work)))
-        raise Breakdown(_BELIEFS)
+                if residual < last:
+                    try:
+                        near = self._run(equations, quick, eta, tolerance, schedule, cost)
+                    except Breakdown:
+                        if floored:
+                            raise
+                        near = self._newton(replace(guess, eta=eta), tolerance)[1]
+                    if largest(equations.marginals(near) - equations.marginals(eta)) < 0.05:
+                        break
+            rounds = min(2 * rounds, _ROUNDS)
+        # A fixed point that the descent has not come close to may be a saddle. The caller tests it.
+        if near is None:
+            raise Breakdown(_BELIEFS)
+        return equations, near
 
     def damp(self, guess: Point, tolerance: float) -> Beliefs:
         """A fixed point by sweeps, with more damping for as long as they oscillate."""
         equations, eta = self.approx.equations(guess.beta, guess.lam), guess.eta
         mixing, sweeps, before = 0.5, 50, np.inf
+        runaway = _RUNAWAY * max(largest(equations.step(eta)), 1)
         while mixing > 0.01:
             for _ in range(sweeps):
                 # Zeros can drive a belief to 0 so fast that its logarithm overflows.
-                eta, last = eta + np.clip(mixing * equations.step(eta), -_REACH, _REACH), eta
+                step = equations.step(eta)
+                eta, last = eta + np.clip(mixing * step, -_REACH, _REACH), eta
                 self.sweeps += 1
                 self.spend(self.approx.sweep_work)
+            if not largest(step) < runaway:
+                eta, mixing, before = guess.eta, mixing / 3, np.inf
+                continue
             # A belief on its way to 0 keeps the residual up, so the beliefs themselves are watched.
             moved = largest(equations.marginals(eta) - equations.marginals(last)) / mixing
-            if not moved < np.inf:
-                break
             if moved < _CLOSE:
                 with suppress(Breakdown):
                     schedule = Schedule(20, 40, 1000, mixing=mixing, reach=_REACH)

@@ -42,7 +42,8 @@ class _Colour:
     entries: Ints
     begin: Ints
     above: Floats
-    # Tables to the links from outer regions, and each link entry's place in `entries`.
+    # The outer regions' entries, these to their links, and each link entry's place in `entries`.
+    outer: Ints
     sums: Sparse
     spread: Sparse
     target: Ints
@@ -81,20 +82,22 @@ class Passing:
             place = np.empty(len(tables.energy), np.int64)
             place[entries] = np.arange(len(entries))
             target, sums = place[tables.target[links]], tables.sums[links]
+            outer, columns = np.unique(sums.indices, return_inverse=True)
+            sums = csr_array((sums.data, columns, sums.indptr), (len(links), len(outer)))
             ones = np.ones(len(links))
             collect = csr_array((ones, (target, np.arange(len(links)))), (len(entries), len(links)))
             above = collect @ ones
             self._colours.append(
-                _Colour(entries, starts(states), above, sums, sums.T, target, collect)
+                _Colour(entries, starts(states), above, outer, sums, sums.T, target, collect)
             )
         # A field on each statistic, as a function on its inner region's table.
         self._own_tables = tables.sums.T @ tables.values[:, tables.own]
         # Parallel mean fields and larger regions oscillate unless they are damped.
         plain = len(tables.own) == network.basis.shape[1] and not network.mean_energy
         self.mixing = 1.0 if plain else 0.5
-        # Each colour visits every table, which a dense graph's many colours make costly.
-        self.slowness = max(1.0, len(self._colours) / 8)
-        # CLSP's work so far.
+        # One sweep, in the units of `Approximation.sweep_work`. Each colour has a fixed cost.
+        self.sweep_work = sum(1e4 + 2 * len(colour.outer) for colour in self._colours)
+        # The work so far.
         self.work = 0.0
         # CLBP's power 1/(n + c) has no meaning otherwise.
         self.loopy = all((c.above + tables.entry_count[c.entries] > 0).all() for c in self._colours)
@@ -118,14 +121,15 @@ class Passing:
         for colour in self._colours:
             entries = colour.entries
             old = logs[entries]
-            gaps = self._tables.gaps(colour.sums, logs, old[colour.target])
+            gaps = self._tables.gaps(colour.sums, logs[colour.outer], old[colour.target])
             pull = colour.collect @ gaps + (0 if pending is None else pending[entries])
             change = pull / (colour.above + counts[entries])
             change -= np.repeat(log_totals(old + change, colour.begin), np.diff(colour.begin))
-            everywhere = colour.spread @ (change[colour.target] - gaps)
-            everywhere[entries] = change
-            logs += everywhere
-            shift += everywhere
+            above = colour.spread @ (change[colour.target] - gaps)
+            for tables in logs, shift:
+                tables[entries] += change
+                tables[colour.outer] += above
+        self.work += self.sweep_work
 
     def stepper(
         self, equations: Equations, passes: int = 0, accuracy: float = 0.0
@@ -166,7 +170,7 @@ class Passing:
         q, feedback = np.exp(logs), equations.feedback(equations.means(logs))
         extra = self._raised(equations) if double else np.zeros(len(q))
         counts = tables.entry_count + extra
-        linear = [conditionals(colour.sums, logs) for colour in self._colours]
+        linear = [conditionals(colour.sums, logs[colour.outer]) for colour in self._colours]
         alive = logs > tables.floor
         means = (network.means @ diags_array(q[tables.single])).tocsr()
         start = np.zeros((len(q), count)) if guess is None else guess.copy()
@@ -183,11 +187,11 @@ class Passing:
             for _ in range(3 if double else 1):
                 for colour, conditional in zip(self._colours, linear, strict=True):
                     entries = colour.entries
-                    gaps = conditional @ response - response[entries[colour.target]]
+                    gaps = conditional @ response[colour.outer] - response[entries[colour.target]]
                     gaps[~alive[entries[colour.target]]] = 0
                     change = colour.collect @ gaps + pending[entries]
                     change /= (colour.above + counts[entries])[:, None]
-                    response += colour.spread @ (change[colour.target] - gaps)
+                    response[colour.outer] += colour.spread @ (change[colour.target] - gaps)
                     response[entries] += change
                 pending[:] = 0
             self._centre(response, q)

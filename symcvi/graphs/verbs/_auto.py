@@ -37,7 +37,7 @@ _PLAIN, _CONSTRAINED = 0.2, 0.35
 _LOOSEST = 1e-2
 # The most plans of a join graph that are tried.
 _PLANS = 4
-# A constrained solution takes at least this many responses.
+# A constrained solution takes at least this many responses, and with zeros so does its start.
 _RESPONSES = 40
 # With a larger |C − χ| than this, the solution from low T is sought too.
 _SUSPECT = 0.03
@@ -90,7 +90,8 @@ class _Search:
 
     def _attempt(self, approx: Approximation, share: float, anneal: str) -> Candidate | None:
         work = min(share * self._whole, self._left)
-        if work <= (_RESPONSES * approx.response_work if approx.method.constraints else 0):
+        responses = _RESPONSES * (1 + approx.model.has_zeros) if approx.method.constraints else 0
+        if work <= responses * approx.response_work:
             return None
         effort = float(f"{work / budget_for(approx.model):.2g}")
         return self._solve(approx, replace(self._options, effort=effort, anneal=anneal))

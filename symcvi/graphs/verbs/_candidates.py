@@ -49,7 +49,8 @@ class Candidate:
     @property
     def flaws(self) -> tuple[bool, bool]:
         """The graver comes first."""
-        return self.answer.negative_entropy, not self.answer.stable
+        answer = self.answer
+        return answer.negative_entropy or answer.solution.on_boundary, not answer.stable
 
 
 def ranked(candidates: list[Candidate]) -> list[Candidate]:

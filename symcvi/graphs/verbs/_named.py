@@ -12,7 +12,6 @@ from symcvi._methods import Method
 from symcvi._progress import stage
 from symcvi.graphs._arrays import Breakdown, Floats, TooLarge
 from symcvi.graphs.equations._stationarity import Response
-from symcvi.graphs.linear._inversion import UNSTABLE
 from symcvi.graphs.response._gaps import covariance_gaps
 from symcvi.graphs.results._assemble import result
 from symcvi.graphs.results._infer_result import Inference
@@ -26,6 +25,7 @@ from symcvi.graphs.solvers._accelerated import (
 from symcvi.graphs.solvers._anneal import SPENT, BranchEnded, anneal, fewest_steps
 from symcvi.graphs.solvers._approximation import Approximation, Point, Setup
 from symcvi.graphs.solvers._families import approximation, finding_work
+from symcvi.graphs.solvers._minimum import any_fixed_point
 from symcvi.graphs.solvers._paper import Paper
 from symcvi.graphs.solvers._start import cold_start, hot_start
 from symcvi.graphs.verbs import _warnings
@@ -55,8 +55,8 @@ class Answer:
     @cached_property
     def response(self) -> Response | None:
         with suppress(TooLarge):
-            solution = self.solution
-            return solution.response or self.approx.response(solution.equations, solution.eta)
+            if not (solution := self.solution).on_boundary:
+                return solution.response or self.approx.response(solution.equations, solution.eta)
         return None
 
     @cached_property
@@ -196,34 +196,20 @@ def _resumed(solver: Accelerated, start: object) -> tuple[Point, Literal["high-T
 
 def _fixed_point(solver: Accelerated, end: BranchEnded, options: Options) -> Answer:
     """Without constraints there is always a minimum, even where the branch has ended."""
-    approx, beta = solver.approx, 1 / options.T
-    origin = replace(approx.origin(), beta=beta)
-    last = replace(origin, eta=end.last.eta) if end.last else origin
-    attempts = [("the double loop", solver.descend, last), ("damped sweeps", solver.damp, origin)]
-    saddle = None
-    for means, attempt, guess in attempts:
-        try:
-            with stage(f"{approx.method} by {means}"):
-                equations, eta = attempt(guess, options.tolerance)
-            solution = Solution(beta, eta, guess.lam, equations)
-            with suppress(TooLarge):
-                solution = solver.require_stable(solution)
-        except (Breakdown, OutOfWork) as failure:
-            if str(failure) == UNSTABLE:
-                saddle = solution
-                break
-            continue
-        note = (
-            f"This is a local minimum found by {means}, and there may be others. Annealing did "
-            f"not get here: {reached(end, options.T)}."
-        )
-        return Answer(solver, options, solution, notes=[] if approx.is_exact else [note])
-    if saddle is None:
+    found = any_fixed_point(solver, end.last, 1 / options.T, options.tolerance)
+    if found is None:
         end.cause += "; nor does any other iteration converge with the effort allowed"
-        raise no_solution(approx, end, options)
-    note = (
-        "This solution is unstable: a saddle point of the free energy, as a symmetric one is "
-        "below a phase transition. Its χ and log Z are unreliable. Anneal from low T to find "
-        "a minimum."
-    )
-    return Answer(solver, options, saddle, stable=False, notes=[note])
+        raise no_solution(solver.approx, end, options)
+    answer = Answer(solver, options, found.solution, stable=found.stable)
+    if not found.stable:
+        answer.notes.append(
+            "This solution is unstable: a saddle point of the free energy, as a symmetric one is "
+            "below a phase transition. Its χ and log Z are unreliable. Anneal from low T to find "
+            "a minimum."
+        )
+    elif not solver.approx.is_exact:
+        answer.notes.append(
+            f"This is a local minimum found by {found.means}, and there may be others. Annealing "
+            f"did not get here: {reached(end, options.T)}."
+        )
+    return answer

@@ -34,7 +34,7 @@ _KINDS: dict[str | None, Ending] = {
     "branch-point": "branch-point",
 }
 _SAYS: dict[Ending | None, str] = {
-    "fold": "ends in a fold at T = {T:.6g}, where λ is finite",
+    "fold": "ends in a fold at T = {T:.6g}{finite}",
     "boundary": "ends at a boundary near T = {T:.4g}, where a belief reaches 0",
     "divergence": "ends near T = {T:.3g}, where λ diverges",
     "critical": "loses stability at T = {T:.6g}, where χ diverges",
@@ -146,7 +146,9 @@ def _point(approx: Approximation, station: Station) -> GraphPoint:
 
 def _account(branch: str, points: Sequence[GraphPoint], unsearched: float | None) -> Iterator[str]:
     end = [point for point in points if point.principal][-1]
-    yield f"The {branch} solution {_SAYS[end.kind].format(T=end.T, size=end.largest_lambda)}."
+    finite = ", where λ is finite" if end.largest_lambda else ""
+    ending = _SAYS[end.kind].format(T=end.T, size=end.largest_lambda, finite=finite)
+    yield f"The {branch} solution {ending}."
     for point in points:
         if point.bracket:
             low, high = point.bracket

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symcvi.graphs._arrays import Floats
+from symcvi.graphs.equations._boundary import FLOOR
 from symcvi.graphs.model._feasible import any_possible
 from symcvi.graphs.solvers._accelerated import Solution
 from symcvi.graphs.solvers._approximation import Approximation
@@ -54,6 +55,13 @@ def spurious(approx: Approximation, solution: Solution, gaps: Floats | None) -> 
     """`gaps` are each variable's largest |C − χ|, for indicators."""
     if approx.is_exact:
         return
+    if solution.on_boundary:
+        yield (
+            "This minimum is on the boundary: the approximation sets beliefs to 0 that the model "
+            "does not, which is usually spurious. It has no linear response. It was found with a "
+            f"floor of {FLOOR:g} on the beliefs, and only to a residual of "
+            f"{solution.equations.residual(solution.eta):.0e}."
+        )
     if has_negative_entropy(approx, solution):
         yield (
             f"This solution is spurious: its entropy is {solution.entropy:.4g}, and no "
