@@ -21,7 +21,7 @@ smartquotes = False
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_fence_as_directive = ["math"]
-myst_heading_anchors = 3
+myst_heading_anchors = 4
 # The notebooks keep their output, and the tests run them.
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"

@@ -1,4 +1,4 @@
-"""Sizes past which a job is refused at once. docs/limits.md lists them."""
+"""Sizes past which a job is refused at once. docs/results.md lists them."""
 
 DIGITS = 200
 WORKING_DIGITS = 20_000

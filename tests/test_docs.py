@@ -152,7 +152,7 @@ def described(value):
 
 
 def test_the_manual_states_every_limit():
-    text = (ROOT / "docs" / "limits.md").read_text()
+    text = (ROOT / "docs" / "results.md").read_text()
     for name, value in vars(_limits).items():
         if name.isupper():
             sizes = (f"{value // 2**20} MiB", f"{value // 2**30} GiB")
