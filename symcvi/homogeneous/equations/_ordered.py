@@ -62,7 +62,8 @@ class OrderedUnknowns:
     def sources(self, other: OrderedUnknowns, move: Move) -> list[Source]:
         """Each unknown in terms of all the θ and λ of another state, once that has been moved."""
         target = statistics_of(other.setup.ansatz)
-        return [_placed(each, conjugates(target)) for each in self._images(other, target, move)]
+        listed = conjugates(target)
+        return [_placed(each, listed) for each in self._images(other, target, move)]
 
     @cached_property
     def mirror(self) -> list[Source] | None:
