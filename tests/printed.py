@@ -19,6 +19,7 @@ FUNCTIONS = {"log", "exp", "cos", "cosh", "sinh", "tanh", "atanh", "det"}
 
 def plain(name):
     """One spelling for a symbol of the text, of the LaTeX and of a solution."""
+    name = re.sub(r"'|\\prime", "Prime", name)
     name = re.sub(r"\\mathrm|\W|_", "", name.replace("{+}", "p").replace("{-}", "m"))
     name, across = re.subn("perp|transverse", "", name)
     return name + "T" * across
@@ -32,6 +33,8 @@ class Latex:
         latex = re.sub(r"\\bigg?l", r"\\left", re.sub(r"\\bigg?r", r"\\right", latex))
         latex = re.sub(r"\\times|\\cdot|\\;|\[4pt\]", " ", latex).replace("{}_{2}F_{1}", r"\hyp")
         latex = latex.replace(r"\mathrm{d}", "d").replace(r"I_{0}\left(", r"\besseli\left(")
+        latex = latex.replace(r"\begin{smallmatrix}", r"\begin{array}{c}")
+        latex = latex.replace(r"\end{smallmatrix}", r"\end{array}")
         self.tokens = [*TOKEN.findall(latex), ""]
         self.python = self.sum()
         assert self.tokens == [""], latex
@@ -170,7 +173,7 @@ def from_latex(source):
         if prose:
             maths = " ".join(re.findall(r"\$(.+?)\$", prose))
             names = re.findall(
-                r"(?:\\?[A-Za-z]+|\\mathrm\{\w+\})(?:_\{(?:[^{}]|\{[^{}]*\})*\})?(?:\^\{\\perp\})?",
+                r"(?:\\?[A-Za-z]+|\\mathrm\{\w+\})(?:_\{(?:[^{}]|\{[^{}]*\})*\})?(?:\^\{(?:\\perp|\\prime)+\})?",
                 maths.replace("\\mathrm", ""),
             )
             yield Printed(
@@ -197,11 +200,11 @@ def from_text(lines):
         side = re.sub(r"^\[(.*)\]$", r"matrix([\1])", side, flags=re.DOTALL)
         side = re.sub(r"(\d)\.\.(\d)", r"\1:\2", side).replace("besseli(0, ", "besseli(")
         side = side.replace("^", "**").replace("hyp2f1", "hyp").replace("oo", "infty")
-        return re.sub(r"[A-Za-z]\w*", lambda name: plain(name[0]), side)
+        return re.sub(r"[A-Za-z][\w']*", lambda name: plain(name[0]), side)
 
     for line in lines:
         if line.prose:
-            names = frozenset(map(plain, re.findall(r"\w+", line.text)))
+            names = frozenset(map(plain, re.findall(r"[\w']+", line.text)))
             yield Printed(line.section, mentions=names, likewise=LIKEWISE in line.text)
         else:
             left, sign, right = re.split(r" ([=>]) ", line.text)

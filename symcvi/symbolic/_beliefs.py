@@ -42,6 +42,10 @@ class Beliefs:
         self.logarithms: dict[Expr, dict[Expr, Expr]] = {}
         # Each outer region's Z.
         self.normalisers: dict[Orbit, Expr] = {}
+        # Each marginal that was taken: by its subset, the outer region, and its place in that.
+        self.marginals: dict[tuple[Orbit, Orbit, Positions], Belief] = {}
+        # The θ that was read off for each place of a statistic, by the name that was asked for.
+        self.read_off: dict[tuple[Expr, Instance], Expr] = {}
         self._outer: dict[Orbit, Belief] = {}
         self._named: dict[object, Expr] = {}
         self._design = cache(self._inverse_design)
@@ -122,7 +126,7 @@ class Beliefs:
             value = sympy.Add(*(sympy.factor(n / size) * p for p, n in row.items()))
             name = self._names.probability(orbit, states, source)
             probabilities.append(self._once(value, name, value))
-        return Belief(probabilities, sizes)
+        return self.marginals.setdefault((orbit, region, positions), Belief(probabilities, sizes))
 
     def _inverse_design(self, orbit: Orbit) -> tuple[list[Instance], Expr]:
         """The subset's statistics, and the inverse of the matrix of their values on each class.
@@ -160,7 +164,7 @@ class Beliefs:
             value = sympy.log(prod(p ** (scale * power) for p, power in powers.items())) / scale
         else:
             value = sympy.Add(*(power * sympy.log(p) for p, power in powers.items()))
-        found = self._once((name, value), name, value)
+        found = self.read_off[name, instance] = self._once((name, value), name, value)
         self.logarithms[found] = powers
         return found
 

@@ -87,7 +87,9 @@ class CriticalPoint:
         """det χ⁻¹(k = 0) = 0, as two sides without a minus sign between them."""
         matrix = self._uniform_mode()
         if matrix.rows == 2:
-            return matrix[0, 0] * matrix[1, 1], matrix[0, 1] * matrix[1, 0]
+            # The matrix is symmetric once each row is multiplied by its sites' density.
+            first, second = (self._free.density[site] for site in self._free.regions.sites)
+            return matrix[0, 0] * matrix[1, 1], first / second * matrix[0, 1] ** 2
         names = [beta, *self._hessian.names.values(), *self._free.multipliers.values()]
         constant, rest = matrix[0, 0].as_independent(*names, as_Add=True)
         terms = (constant, *sympy.Add.make_args(rest))

@@ -14,7 +14,7 @@ from symcvi.model._spins import PottsSpins, Sector
 from symcvi.model._statistics import Covariance, Statistic
 from symcvi.symbolic._derivation import Item, SymbolicDerivation, listed
 from symcvi.symbolic._free_energy import FreeEnergy
-from symcvi.symbolic._places import by_sums, place, spelled, statistic
+from symcvi.symbolic._places import by_sums, place, sites_of, spelled, statistic
 from symcvi.symbolic._symbols import Expr, symbol
 
 # The most clauses that a sentence has.
@@ -42,6 +42,7 @@ class Glossary:
     def __init__(self, free: FreeEnergy) -> None:
         self._free = free
         self._potts = isinstance(free.statistics.spins, PottsSpins)
+        self._order_parameter = "order parameter" if self._potts else "magnetisation"
         self._meanings: dict[Expr, _Meaning] = {}
         self._shown: dict[Expr, Expr] = {}
         self._noted = {""}
@@ -66,12 +67,14 @@ class Glossary:
         """The symbols of the free energy."""
         free, names = self._free, self._free.names
         self._moments([each for each in free.moments if len(each.orbit) == 1])
+        self.add(symbol("M"), f"@ is the {self._order_parameter} per site")
         self._moments([each for each in free.moments if len(each.orbit) > 1])
         for each in free.covariances:
             self._by_place(names.covariance(each), each, "covariance")
         self._multipliers()
         for region in free.weight:
             self._region(region)
+        self._marginals()
         for each in free.statistics.covariances:
             self._by_place(names.element(each), each, "inverse response")
         for each in free.statistics.covariances:
@@ -85,7 +88,7 @@ class Glossary:
             orbit, label = each.orbit, each.labels[0]
             where = f" on {place(free, orbit)}" * (len(orbit) > 1 or len(free.regions.sites) > 1)
             if len(orbit) == 1 and (self._potts or label == (1,)):
-                name = "order parameter" if self._potts else "magnetisation"
+                name = self._order_parameter
                 self.add(symbol("M", free.names.tag(orbit)), f"@ is the {name}{where}")
             note = (
                 "A sum of states is taken in the finite field, and its mean over the relabellings "
@@ -158,8 +161,14 @@ class Glossary:
             rivals |= len(each.orbit) == 1 < len(free.regions.sites) and each.orbit is not region
             points = [region.points[i] for i in parameter.instances[0][0]]
             add(free.fields[parameter], each, spelled(free.ansatz, points) * rivals)
-        for each, _ in () if region.outer else free.statistics.instances(region):
-            add(free.names.inner_field(each, region), each)
+        for each, instance in () if region.outer else free.statistics.instances(region):
+            first = free.names.inner_field(each, region)
+            names = {x for (asked, _), x in free.beliefs.read_off.items() if asked == first}
+            rivals = len(names) > 1 or len(each.orbit) == 1 < min(
+                len(free.regions.sites), len(region)
+            )
+            where = spelled(free.ansatz, (region.points[i] for i in instance[0])) * rivals
+            add(free.beliefs.read_off.get((first, instance), first), each, where)
         if region in free.beliefs.normalisers:
             self.add(free.beliefs.normalisers[region], "@ is the partition function", stem=stem)
         note = ""
@@ -173,6 +182,21 @@ class Glossary:
                 "@ are the probabilities of its states",
             )
             self.add(name, clause, stem=stem, plural=plural, note=note)
+
+    def _marginals(self) -> None:
+        """Those that are not a region's own belief."""
+        free = self._free
+        for (orbit, region, positions), belief in free.beliefs.marginals.items():
+            part = spelled(
+                free.ansatz, (region.points[positions[i]] for i in free.names.order(orbit))
+            )
+            for name in belief.probabilities:
+                self.add(
+                    name,
+                    "@ is the probability of a state",
+                    stem=f"For {part} within {sites_of(free, region)},",
+                    plural="@ are the probabilities of its states",
+                )
 
     def _matrices(self) -> None:
         """Those of a regular graph, where a site has several statistics."""
@@ -232,11 +256,14 @@ class Glossary:
         opened = set()
         for subject, keys in groupby(meanings, lambda key: meanings[key].stem):
             runs = [[*run] for _, run in groupby(keys, lambda key: meanings[key].plural or key)]
-            for start in range(0, len(runs), _CLAUSES):
+            # What follows "The covariance is" has no verb, and so stays one list.
+            verbless = subject[0].startswith("The")
+            most = len(runs) if verbless else _CLAUSES
+            for start in range(0, len(runs), most):
                 stem, about = subject
-                stem = "Further," if stem in opened and not stem.startswith("The") else stem
+                stem = "Further," if stem in opened and not verbless else stem
                 opened.add(subject[0])
-                chosen = runs[start : start + _CLAUSES]
+                chosen = runs[start : start + most]
                 clauses = [self._clause({key: meanings[key] for key in run}) for run in chosen]
                 *first, last = (text for text, _ in clauses)
                 # Whole clauses, and lists, are set apart by a comma.

@@ -39,6 +39,10 @@ _ENTRY_ROWS = 8
 _ARRAY_SIGNS = 30
 
 
+def _rough(coordinate: float) -> Fraction:
+    return Fraction(coordinate).limit_denominator(12)
+
+
 class MatrixForm:
     """Making one writes a sector's H(k) onto the derivation."""
 
@@ -102,7 +106,7 @@ class MatrixForm:
         """
         points, positions = self._kernel.rows[row][0], self._free.ansatz.cell.positions
         places = [
-            [n + Fraction(x).limit_denominator(12) for n, x in zip(cell, positions[site])]  # noqa: B905
+            [n + _rough(x) for n, x in zip(cell, positions[site])]  # noqa: B905
             for cell, site in points
         ]
         return tuple(self._small * sum(x) / Fraction(len(x)) for x in zip(*places, strict=True))
@@ -133,6 +137,18 @@ class MatrixForm:
         self._derivation.say(
             f"At each wavevector the inverse response is a matrix {{}}, whose {which}.", self.H
         )
+
+    def _say_phases(self) -> None:
+        kernel = self._kernel
+        if self._suffix:
+            return
+        self._derivation.say(
+            "It is a Fourier sum, with the phase of the step from the row's site to the column's."
+            + " A product of spins lies at their centre." * (kernel.size > kernel.site_rows)
+        )
+        positions = (x for position in self._free.ansatz.cell.positions for x in position)
+        if any(abs(_rough(x) - x) > 1e-9 for x in positions):
+            self._derivation.say("Positions are rounded there, which changes no response.")
 
     def _in_closed_form(self, hessian: Hessian) -> Elements:
         """The real-space elements, where they join only sites."""
@@ -174,6 +190,7 @@ class MatrixForm:
         """Write H(k) as Fourier sums."""
         derivation, kernel = self._derivation, self._kernel
         self._say_rows()
+        self._say_phases()
         rows, whole, self._real = sympy.zeros(kernel.size), sympy.zeros(kernel.size), True
         upper = [*combinations_with_replacement(range(kernel.size), 2)]
         with derivation.only("program"):
@@ -207,8 +224,9 @@ class MatrixForm:
         derivation.say(
             "Each copy of a region in the cell has a table {}, with a column for each of its "
             "statistics: the row {} of {} and, beneath that, the cell {}. The matrix {} has a row "
-            "for each statistic, with {} in column {} and zeros elsewhere:",
+            "for each statistic, with {} in column {} and zeros elsewhere, where {} = {}:",
             *(Y, r, self.H, n, Q(Y), sympy.exp(sympy.I * symbol("k") * n), r),
+            *(symbol("k"), sympy.Tuple(*derivation.waves)),
         )
         total, terms = sympy.S.Zero, []
         for region in matrices.regions:
@@ -219,7 +237,9 @@ class MatrixForm:
                 P = sympy.MatrixSymbol(f"Y_{region.name}_{number}", *table.shape)
                 derivation.define(P, table, shown)
                 total += region.counting * spread(region.W, P, count)
-                terms.append(region.counting * product(adjoint(Q(P)), region.W, Q(P)))
+                factors = adjoint(Q(P)), region.W, Q(P)
+                number = region.W[0, 0] * product(*factors[::2])
+                terms.append(region.counting * (product(*factors) if copy[1:] else number))
         direct, rows = matrices.direct(), kernel.site_rows
         matrix = sympy.ImmutableMatrix(rows, rows, lambda r, c: self._transform(direct, r, c))
         if any(matrix):

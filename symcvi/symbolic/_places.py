@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable
 from math import prod
 
@@ -13,16 +12,14 @@ from symcvi.model._cell import Point
 from symcvi.model._regions import Orbit
 from symcvi.model._spins import Label, PottsSpins, Sector
 from symcvi.symbolic._free_energy import FreeEnergy
-from symcvi.symbolic._symbols import Expr, symbol
+from symcvi.symbolic._symbols import Expr, site_names, symbol
 
 delta = sympy.Function("delta")
 
 
 def spelled(ansatz: Ansatz, points: Iterable[Point]) -> str:
-    """A name that could be mistaken for markup gives way to the site's number."""
-    names = ansatz.names if len(ansatz.names) > 1 else ("",)
-    if not all(re.fullmatch(r"[A-Za-z0-9]{0,24}", name) for name in names):
-        names = tuple(f"site{n}" for n in range(1, len(names) + 1))
+    """A site has the same name in a sentence as in a subscript."""
+    names = site_names(ansatz) if len(ansatz.names) > 1 else ("",)
     return " ".join(f"{names[site]}({','.join(map(str, cell))})" for cell, site in points)
 
 

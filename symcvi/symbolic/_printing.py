@@ -61,6 +61,9 @@ class _Written(Printer):  # type: ignore[misc]
             return self._print_Mul(expr)
         return str(super()._print_Pow(expr))
 
+    def _print_Tuple(self, expr: Expr) -> str:
+        return f"({', '.join(map(self._print, expr))})"
+
     def _print_MatMul(self, expr: Expr) -> str:
         number, matrices = expr.as_coeff_matrices()
         factors = factors_of(sympy.S(number), self._parameters)
@@ -167,6 +170,19 @@ class _Python(StrPrinter):  # type: ignore[misc]
         )
 
 
+def _subscript(part: str) -> str:
+    """A word, or a site's name such as Cu, is upright."""
+    return rf"\mathrm{{{part}}}" if re.fullmatch(r"[A-Za-z]{3,}|[A-Z][a-z]\d*", part) else part
+
+
+def _parameter(name: str) -> str:
+    """A model's own name is one word, but for J, h or D with a subscript, as in Jz and h_A."""
+    if re.fullmatch(r"[JhD]([A-Za-z]|_[A-Za-z0-9]+)", name):
+        return f"{name[0]}_{{{_subscript(name[1:].lstrip('_'))}}}"
+    word = name.replace("_", r"\_")
+    return f"\\{word}" if word in _GREEK else rf"\mathrm{{{word}}}"
+
+
 class _Latex(_Written, LatexPrinter):  # type: ignore[misc]
     """LaTeX, for documents and notebooks."""
 
@@ -208,20 +224,18 @@ class _Latex(_Written, LatexPrinter):  # type: ignore[misc]
         if expr == DOT:
             return r"\cdot"
         if expr in self._parameters and not re.fullmatch(r"[A-Za-z]\d*", expr.name):
-            # A model's own name is one word: Jz must not read as J times z.
-            word = expr.name.replace("_", r"\_")
-            return f"\\{word}" if word in _GREEK else rf"\mathrm{{{word}}}"
-        head, *parts = re.sub(r"^([A-Za-z]+)(\d)", r"\1_\2", expr.name).split("_")
-        above = r"^{\perp}" if "transverse" in parts else ""
+            return _parameter(expr.name)
+        head, *parts = re.sub(r"^([A-Za-z]+)(\d)", r"\1_\2", expr.name.rstrip("'")).split("_")
+        above = r"\prime" * expr.name.count("'") + r"\perp" * ("transverse" in parts)
         below = []
         for part in parts:
             if head == "q" and not part.strip("p0m"):
                 below.append("".join({"p": "{+}", "0": "0", "m": "{-}"}[sign] for sign in part))
             elif part != "transverse":
-                below.append(rf"\mathrm{{{part}}}" if part.isalpha() and len(part) > 2 else part)
+                below.append(_subscript(part))
         name = "\\" * (head in _GREEK) + head
         name += f"_{{{','.join(below)}}}" if below else ""
-        return f"{{{name}{above}}}" if above else name
+        return f"{{{name}^{{{above}}}}}" if above else name
 
     _print_MatrixSymbol = _print_Symbol
 

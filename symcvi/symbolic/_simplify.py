@@ -163,6 +163,8 @@ def by_sizes(expression: Expr, sizes: Collection[Expr]) -> Expr:
         shared = sympy.gcd_list([sympy.numer(x) for x in factors]).as_coeff_Mul()[1]
         below = {sympy.denom(x.as_coeff_Mul()[1]) for x in factors}
         below = below if all(sympy.denom(rest) == 1 for rest in groups) else set()
+        # Numbers with different denominators would leave a fraction within a fraction.
+        below = below if len({sympy.denom(x.as_coeff_Mul()[0]) for x in factors}) == 1 else set()
         shared = rational(shared / (below.pop() if len(below) == 1 else 1))
         terms = (rational(x / shared) * rest for x, rest in zip(factors, groups, strict=True))
         return shared * sympy.Add(*terms)

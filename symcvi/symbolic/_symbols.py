@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import sympy
 
+from symcvi.model._ansatz import Ansatz
 from symcvi.model._regions import Orbit
 from symcvi.model._spins import Label, PottsSpins, Sector, State
 from symcvi.model._statistics import Constraint, Covariance, Parameter, Statistic, Statistics
@@ -33,6 +34,13 @@ def is_multiplier(expression: Expr) -> bool:
     return bool(expression.is_Symbol and re.match(r"lambda\d", expression.name))
 
 
+def site_names(ansatz: Ansatz) -> tuple[str, ...]:
+    """The model's own, if all of them can be subscripts. Otherwise the sites get letters."""
+    if all(re.fullmatch(r"[A-Z][A-Za-z0-9]{0,7}", name) for name in ansatz.names):
+        return ansatz.names
+    return tuple(_letter(site).upper() for site in range(len(ansatz.names)))
+
+
 class Names:
     """A name gains a subscript only where the model has several things of its kind."""
 
@@ -52,9 +60,7 @@ class Names:
         """A kind of site by the name of its first site, and a larger subset by a number."""
         if len(orbit) > 1:
             return str(self._larger.index(orbit) + 1) * (len(self._larger) > 1)
-        names, (site,) = self._ansatz.names, orbit.sites
-        safe = all(re.fullmatch(r"[A-Z][A-Za-z0-9]{0,7}", name) for name in names)
-        return (names[site] if safe else _letter(site).upper()) * (len(self._kinds) > 1)
+        return site_names(self._ansatz)[orbit.sites[0]] * (len(self._kinds) > 1)
 
     def suffix(self, sector: Sector) -> str:
         """The first sector, which holds the spin itself, goes without one."""

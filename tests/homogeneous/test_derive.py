@@ -236,7 +236,7 @@ def test_a_parameter_is_an_argument_with_the_models_default():
     derivation = derive(Homogeneous(layered(), size=4), "bethe-full")
     assert "beta*Jz" in derivation.text()
     assert derivation.text().startswith("bethe-full on layered (size = 4)\n")
-    assert r"\mathrm{Jz}" in derivation.latex()
+    assert "J_{z}" in derivation.latex()
     for given in ({}, {"Jz": "-0.4"}):
         model = Homogeneous(layered(), size=4, field="0.5", parameters=given)
         agrees(run(derivation, T=8, h="0.5", **given), model, "bethe-full", 8)

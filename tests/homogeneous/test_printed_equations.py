@@ -1,12 +1,14 @@
 """What `derive` prints is read back, and evaluated at the answers of `solve` and `critical`."""
 
 import re
-from functools import partial
+from collections import defaultdict
+from functools import cache, partial
 from pathlib import Path
 
 import numpy
 import pytest
-from printed import averaging, from_latex, from_text, misfits, placed, plain
+from printed import Printed, averaging, bare, from_latex, from_text, misfits, placed, plain
+from scipy.linalg import circulant
 
 from symcvi import Homogeneous, Lattice, critical, derive, solve
 
@@ -71,7 +73,8 @@ def holds_at_the_solution(printed, model, method, T, **named):
     known |= spectrum(model) if "epsilon" in formulas else {}
     # Without multipliers the function that is made stationary is the free energy.
     known |= {} if "-" in method else {"f": state.free_energy}
-    errors, margins = misfits([x for x in printed if x.section not in (*AT_TC, PARAMAGNET)], known)
+    general = [x for x in printed if not x.left or x.section not in (*AT_TC, PARAMAGNET)]
+    errors, margins = misfits(general, known)
     assert errors == pytest.approx(dict.fromkeys(errors, 0), abs=1e-8)
     assert all(margin > 0 for margin in margins)
 
@@ -93,21 +96,50 @@ def holds_at_Tc(printed, model, method, Tc=None, **named):
     assert errors == pytest.approx(dict.fromkeys(errors, 0), abs=1e-8)
 
 
+def shells_of(model):
+    """For a, b and b₂, the Fourier transform of the shell that each joins, and the χ there."""
+    epsilon = spectrum(model)["epsilon"]
+    shells = {"a": (epsilon**0, "chiii"), "b": (epsilon, "chiij")}
+    if model.name not in ("triangular", "fcc"):
+        axes = 2 * numpy.cos(grid_of(model.size or 16, round(epsilon[0] / 2)))
+        shells["b2"] = (epsilon**2 - (axes**2).sum(0)) / 2, "chiik"
+    return shells
+
+
+def holds_in_the_paramagnet(printed, model, known):
+    """The matrix with the elements a, b and b₂ must be the inverse of the `known` χ."""
+    shells = shells_of(model)
+    known = parameters(model) | known | {f"shell{x}": waves for x, (waves, _) in shells.items()}
+    stated = [x for x in printed if x.section == PARAMAGNET or not x.left]
+    stated.append(Printed(PARAMAGNET, mentions=frozenset(known)))
+    total = " + ".join(f"{name}*shell{name}" for name in shells)
+    for name, (waves, chi) in shells.items():
+        # At k = 0 a shell's transform counts its sites.
+        stated.append(Printed(PARAMAGNET, f"{waves[0]}*{chi}", f"mean(shell{name}/({total}))"))
+    errors, _ = misfits(stated, known)
+    assert errors == pytest.approx(dict.fromkeys(errors, 0), abs=1e-8)
+
+
+@cache
 def on_page(page):
     """Each derivation's LaTeX by its title, with the sections that it only points to."""
     _, *parts = re.split(r"\\section\*\{(.*)\}\n", (DERIVATIONS / f"{page}.tex").read_text())
-    found, model = {}, None
+    found, models = {}, defaultdict(str)
     for title, body in zip(parts[::2], parts[1::2], strict=True):
         sections = re.split(r"\\subsection\*\{(.*)\}\n", body.replace("\\end{document}", ""))[1:]
         own = dict(zip(sections[::2], sections[1::2], strict=True))
-        model = own.setdefault("Model", model)
+        # A later method only adds to what the first has said of the model.
+        models[title.split(" on ")[1]] += own.get("Model", "")
+        own["Model"] = models[title.split(" on ")[1]]
         for listed, earlier in re.findall(r"For (.*), see (.*)\.", own.pop("As above", "")):
             for name in re.split(", | and ", listed):
                 (heading,) = (x for x in found[earlier] if f"the {x}".lower().endswith(name))
                 own[heading] = found[earlier][heading]
         # A matrix response is part of the result, and any other is a step.
         order = [*SECTIONS]
-        order.insert(2 if "worked out below" in own["Equations of state"] else 5, "Response")
+        order.insert(
+            2 if re.search("below|dimension is given", own["Equations of state"]) else 5, "Response"
+        )
         found[title] = {x: own[x] for x in [*order, *own] if x in own}
     return {
         title: "".join(f"\\subsection*{{{name}}}\n{text}" for name, text in sections.items())
@@ -115,11 +147,23 @@ def on_page(page):
     }
 
 
+def read(page, title):
+    """A derivation's equations, with those that it takes over from another's response."""
+    source = on_page(page)[title]
+    pattern = r"[^\n]* those of (.*), except that\n(\\begin\{align\}(?s:.*?)\\end\{align\})"
+    if not (pointer := re.search(pattern, source)):
+        return list(from_latex(source))
+    changed = {x.left: x for x in from_latex(pointer[2])}
+    taken = [changed.pop(x.left, x) for x in read(page, pointer[1]) if x.section == "Response"]
+    assert not changed
+    return [*from_latex(source[: pointer.start()]), *taken, *from_latex(source[pointer.end() :])]
+
+
 def check_page(page, title):
     method, name = title.split(" on ")
     options = SIZES.get(name, {}) | SPINS.get(page, {}) | {"coupling": J}
     source = on_page(page)[title]
-    printed = list(from_latex(source))
+    printed = read(page, title)
     model = Homogeneous(name, field=H, **options)
     holds_at_the_solution(printed, model, method, 25)
     # Where a page gives a number, test_derive.py holds such numbers to `critical`, which is slow.
@@ -145,6 +189,56 @@ CASES = {
 def test_a_page_holds_at_the_solvers_answer(page):
     for title in CASES[page]:
         check_page(page, title)
+
+
+SOURCES = {
+    (page, title): source for page in sorted(CASES) for title, source in on_page(page).items()
+}
+IN_PARAMAGNET = [key for key, source in SOURCES.items() if PARAMAGNET in source]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("page", "title"), [x for x in SOURCES if x[1] not in CASES[x[0]]])
+def test_the_other_derivations_hold_at_the_solvers_answer(page, title):
+    check_page(page, title)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("page", "title"), IN_PARAMAGNET)
+def test_a_response_without_magnetisation_is_the_solvers(page, title):
+    method, name = title.split(" on ")
+    printed = read(page, title)
+    # A torus is quicker, but a Green's function in closed form is the infinite lattice's.
+    size = None if any(bare(x.left) == "G" for x in printed) else 5
+    model = Homogeneous(name, coupling=J, size=size, **SIZES.get(name, {}))
+    (state,) = (s for s in solve(model, method, T=25).solutions if s.principal)
+    holds_in_the_paramagnet(printed, model, values_of(state))
+
+
+@pytest.mark.parametrize(("page", "title"), IN_PARAMAGNET)
+def test_a_response_without_magnetisation_is_the_sum_over_the_regions(page, title):
+    """Each region adds the inverse of its spins' covariance matrix, times its counting number."""
+    method, name = title.split(" on ")
+    model = Homogeneous(name, **SIZES.get(name, {}))
+    shells, C, C2 = shells_of(model), 0.04, 0.01
+    z = shells["b"][0][0]
+    # A cluster's covariances with its first site, and how many clusters hold a site and a bond.
+    row, at_site, at_bond = {
+        "triangular": ([1, C, C], 6, 2),
+        "fcc": ([1, C, C, C], 8, 2),
+    }.get(name, ([1, C, C2, C], z * (z - 2) / 2, z - 2))
+    cluster, bond = (numpy.linalg.inv(circulant(x))[0] for x in (row, [1, C]))
+    multipliers = numpy.array([0.03, -0.02, 0.01]) * method.endswith("full")
+    of_bond = 1 - at_bond
+    elements = [
+        at_site * cluster[0] + z * of_bond * bond[0] + 1 - at_site - z * of_bond,
+        at_bond * cluster[1] + of_bond * bond[1],
+        cluster[2],
+    ] - multipliers
+    H = sum(x * waves for x, (waves, _) in zip(elements, shells.values(), strict=False))
+    known = {chi: numpy.mean(waves / H) / waves[0] for waves, chi in shells.values()}
+    known |= {"C": C, "C2": C2} | {f"lambda{n}": x for n, x in enumerate(multipliers)}
+    holds_in_the_paramagnet(read(page, title), model, known)
 
 
 LAYERED = """
@@ -208,6 +302,19 @@ def test_other_models_hold_at_the_solvers_answer(name, method, options, Tc):
 def test_a_model_file_holds_at_the_solvers_answer(tmp_path):
     (tmp_path / "layered.toml").write_text(LAYERED)
     check_model(tmp_path / "layered.toml", "bethe", {}, Tc=True, Jz=0.25)
+
+
+def test_a_cell_of_ones_own_reads_as_a_paper_would_have_it():
+    sites = [{"name": "hub", "position": (0, 0)}, {"name": "rim", "position": ("1/2", "1/2")}]
+    bonds = [{"shell": 1, "J": 1}, {"sites": ["hub", "hub"], "cell": (1, 0), "J": "1/2"}]
+    lattice = Lattice("centred", [(1, 0), (0, 2**0.5)], sites=sites, bonds=bonds)
+    derivation = derive(Homogeneous(lattice, size=3), "bethe")
+    text = " ".join(derivation.text().split())
+    assert "(1, 0) and (0, sqrt(2))" in text and "A at (0, 0) and B at (1/2, 1/2)" in text
+    assert "translates of A(0,0) B(0,0), A(0,1) B(0,0), A(1,0) B(0,0) and A(1,1) B(0,0)" in text
+    assert "q_p_A'" in text and not re.search(r"_edge|_marginal|_n\d|hub", text)
+    model = Homogeneous(lattice, size=3, field=H, coupling=J)
+    holds_at_the_solution(list(from_latex(derivation.latex(fragment=True))), model, "bethe", 20)
 
 
 def test_a_sum_over_copies_holds_at_the_solvers_answer():

@@ -10,10 +10,11 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symcvi.homogeneous.documents._closed_forms import D
+from symcvi.model._spins import PottsSpins
 from symcvi.symbolic._derivation import Item, SymbolicDerivation, listed
 from symcvi.symbolic._free_energy import FreeEnergy
-from symcvi.symbolic._simplify import by_sizes
-from symcvi.symbolic._symbols import Expr, q, z
+from symcvi.symbolic._simplify import by_sizes, rational
+from symcvi.symbolic._symbols import Expr, q, symbol, z
 
 _SIZES = (q, z, D, sympy.Symbol("N", positive=True))
 _ACROSS = "_transverse"
@@ -27,11 +28,17 @@ def edited(
     goals = _names(x.xreplace(notation) for x in wanted)
     first, second = (_for_page(each, notation) for each in (result, steps))
     _put_in(first.sections["Equations of state"], {*free.fields.values(), *free.beliefs.logarithms})
+    marginal = [x for x in free.beliefs.logarithms if "_marginal" in x.name]
     for page in (first, second):
+        _write_out(page, marginal)
+        if isinstance(free.statistics.spins, PottsSpins):
+            _in_order_parameters(page, free)
         _drop_unused(page, goals)
     _drop_repeats(second, first, free.beliefs.normalisers.values())
     for page in (first, second):
         page.transform(lambda part: by_sizes(part, _SIZES))
+        for items in page.sections.values():
+            items[:] = map(_upright, items)
         sections = {title: _tidy_prose(_mirrored(items)) for title, items in page.sections.items()}
         page.sections = {title: items for title, items in sections.items() if items}
     return [first, second]
@@ -78,6 +85,46 @@ def _put_in(items: list[Item], names: Collection[Expr]) -> None:
             items.remove(definition)
 
 
+def _take_definitions(page: SymbolicDerivation, names: Collection[Expr]) -> dict[Expr, Expr]:
+    found: dict[Expr, Expr] = {}
+    for items in page.sections.values():
+        taken = [x for x in items if x.kind == "definition" and x.parts[0] in names]
+        found |= {x.parts[0]: x.parts[1] for x in taken}
+        items[:] = [x for x in items if x not in taken]
+    return found
+
+
+def _write_out(page: SymbolicDerivation, names: Collection[Expr]) -> None:
+    values = _take_definitions(page, names)
+    page.transform(lambda part: part.xreplace(values))
+
+
+def _in_order_parameters(page: SymbolicDerivation, free: FreeEnergy) -> None:
+    """M takes the place of the probability of the Potts state 0, which says the same."""
+    count = page.put(free.beliefs.q)
+    sites = {p: each.orbit for each, p in free.moments.items() if len(each.orbit) == 1}
+    orders = {p: symbol("M", free.names.tag(site)) for p, site in sites.items()}
+    own = _take_definitions(page, orders)
+    in_M = {p: (1 + (count - 1) * M) / count for p, M in orders.items()}
+
+    def changed(part: Expr) -> Expr:
+        if not part.has(*in_M):
+            return part
+        if part.is_Matrix:
+            return part.applyfunc(changed)
+        # The terms of different couplings and multipliers stay apart.
+        mixed = part.is_Add and not part.free_symbols <= {*free.moments.values(), q}
+        if mixed or part.atoms(sympy.Function):
+            return part.func(*map(changed, part.args))
+        return rational(part.xreplace(in_M))
+
+    for items in page.sections.values():
+        for i, item in enumerate(items):
+            defines = item.kind == "definition" and item.parts[0] in orders.values()
+            parts = tuple(x.xreplace(own) if defines else changed(x) for x in item.parts)
+            items[i] = replace(item, parts=parts)
+
+
 def _drop_unused(page: SymbolicDerivation, goals: set[str]) -> None:
     items = [item for items in page.sections.values() for item in items]
     used = goals | _names(x for item in items if item.kind != "definition" for x in item.parts)
@@ -107,6 +154,13 @@ def _drop_repeats(
     given = {content(item) for item in items if item.kind == "definition"}
     for items in page.sections.values():
         items[:] = [x for x in items if x.kind != "definition" or content(x) not in given]
+
+
+def _upright(item: Item) -> Item:
+    """1/H > 0 is H > 0."""
+    if item.kind == "margin" and item.parts[0].is_Pow and item.parts[0].exp == -1:
+        return replace(item, parts=(item.parts[0].base, *item.parts[1:]))
+    return item
 
 
 def _mirrored(items: list[Item]) -> list[Item]:

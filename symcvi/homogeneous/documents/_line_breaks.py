@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 # Widths are estimated in points, for Computer Modern at 10 pt.
@@ -18,6 +18,7 @@ _INDENT = 10
 _LEFT = 75
 # Equations share a row if they are this short, or this short and of one family, as q₊ and q₋ are.
 _SHORT, _KINDRED = 105, 160
+_SMALL = r"\begin{smallmatrix}"
 _TOKEN = re.compile(
     r"\\(?:left|right)(?:\\[a-z]+|.)|\\(?:begin|end)\{array\}|\\\\\[4pt\]|\\[A-Za-z]+|\\.|."
 )
@@ -38,6 +39,9 @@ class _Node:
     def width(self) -> float:
         if self.start in (r"\frac", r"\tfrac"):
             return max(part.width for part in self.inside) + 2.4
+        if self.start == _SMALL:
+            columns = zip(*self.rows(), strict=True)
+            return sum(0.85 * max(map(_width, column)) + 3 for column in columns)
         if self.start == r"\begin{array}":
             columns = zip(*self.rows(), strict=True)
             return sum(max(map(_width, column)) + 10 for column in columns)
@@ -54,7 +58,8 @@ class _Node:
 
     def rows(self) -> list[list[list[_Node]]]:
         """An array's entries. Its first group gives the columns' alignment."""
-        return [_split(row, "&") for row in _split(self.inside[1:], "\\\\")]
+        entries = self.inside[self.start != _SMALL :]
+        return [_split(row, "&") for row in _split(entries, "\\\\")]
 
 
 _Side: TypeAlias = tuple[_Node, ...]
@@ -139,7 +144,7 @@ def _factors(term: list[_Node], room: float) -> list[_Piece]:
 
 
 def _opened(node: _Node, room: float) -> list[_Piece] | None:
-    """The node in a form that can span rows, if it has one."""
+    """The node in a form that is narrower or can span rows, if it has one."""
     if node.start == r"\frac":
         above, below = (_joined(part.inside) for part in node.inside)
         if node.inside[1].width < room / 2:
@@ -149,6 +154,9 @@ def _opened(node: _Node, room: float) -> list[_Piece] | None:
         return None
     inside = node.inside
     if inside[0].start == r"\begin{array}":
+        small = replace(node, inside=(_Node(_SMALL, inside[0].inside[1:], r"\end{smallmatrix}"),))
+        if small.width <= room:
+            return [_Piece(str(small), small.width, None)]
         rows = (", ".join(_joined(entry).strip() for entry in row) for row in inside[0].rows())
         inside = _nodes(", ".join(rf"\left[{row}\right]" for row in rows))
     size = r"\bigg" if r"\frac" in str(node) else r"\big"

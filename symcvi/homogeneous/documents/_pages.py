@@ -1,5 +1,6 @@
 """The pages under derivations/, which `make derivations` writes by running this module."""
 
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -57,12 +58,30 @@ def _unsaid(lines: tuple[Line, ...], said: set[str]) -> list[Line]:
     return [line for line in lines if line.text not in repeated]
 
 
+def _amended(lines: tuple[Line, ...], base: tuple[Line, ...], title: str) -> list[Line] | None:
+    """A step that ends with the formulas of `base`, but for a few, gives only those few."""
+    theirs = [x for x in base if not x.prose]
+    places = [i for i, line in enumerate(lines) if not line.prose]
+    start = max(len(places) - len(theirs), 0)
+    before, places = places[:start], places[start:]
+    ours = [lines[i] for i in places]
+    changed = [x for x in ours if x not in theirs]
+    left_sides = [[re.split(" [=>] ", x.text)[0] for x in each] for each in (ours, theirs)]
+    if left_sides[0] != left_sides[1] or not 0 < 2 * len(changed) < len(ours):
+        return None
+    text = f"The response and the condition for stability are those of {title}, except that"
+    pointer = Line(section=lines[0].section, prose=True, text=text, latex=text)
+    return [*lines[: max(before, default=-1) + 1], pointer, *changed, *lines[places[-1] + 1 :]]
+
+
 def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
     """Each derivation's title and lines. One section names the steps that it would repeat."""
     seen: dict[tuple[Line, ...], str] = {}
     said: set[str] = set()
-    stated: tuple[Line, ...] = ()
     for name in page.models:
+        stated: set[Line] = set()
+        # Each approximation's first response, and its title.
+        responses: dict[str, tuple[tuple[Line, ...], str]] = {}
         for method in page.methods:
             model = Homogeneous(name, states=page.states, spin=page.spin)
             writer = Writer(spin_model(model), parse_method(method), None, any_states=True)
@@ -73,10 +92,13 @@ def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
                 shown = tuple(group)
                 first = seen.setdefault(shown, title)
                 if section == "Model":
-                    lines += shown * (shown != stated)
-                    stated = shown
+                    lines += (line for line in shown if line not in stated)
+                    stated |= {*shown}
                 elif section in _RESULTS:
                     lines += shown
+                elif first == title and section == "Response":
+                    base = responses.setdefault(method.partition("-")[0], (shown, title))
+                    lines += _amended(shown, *base) or _unsaid(shown, said)
                 elif first == title:
                     lines += _unsaid(shown, said)
                 else:

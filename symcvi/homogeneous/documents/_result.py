@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 
 import sympy
 
 from symcvi._arithmetic import precise
 from symcvi.homogeneous.documents._closed_forms import D, forms_of
+from symcvi.homogeneous.documents._geometry import say_cell, say_copies
 from symcvi.homogeneous.documents._notation import T
 from symcvi.homogeneous.documents._pencil import PencilPage
 from symcvi.homogeneous.documents._setting import Setting
@@ -18,7 +20,7 @@ from symcvi.symbolic._closed_system import ClosedSystem
 from symcvi.symbolic._derivation import Item, SymbolicDerivation, listed
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._hessian import Hessian
-from symcvi.symbolic._places import noun, place, potts_variable, sites_of, statistic
+from symcvi.symbolic._places import noun, potts_variable, sites_of, statistic
 from symcvi.symbolic._symbols import Expr, beta, symbol, z
 from symcvi.symbolic._variational import constraint_sides
 
@@ -39,6 +41,8 @@ class ResultWriter:
         free, result, spins = self._free, self.result, self._free.statistics.spins
         result.section("Model")
         s = symbol("s")
+        if not free.ansatz.regular:
+            self._lattice()
         if isinstance(spins, PottsSpins):
             q = result.put(free.beliefs.q)
             least = ", where {} is at least 3" * q.is_Symbol
@@ -48,36 +52,43 @@ class ResultWriter:
                 *[q] * (1 + q.is_Symbol),
             )
         else:
-            for site in free.regions.sites:
-                values = spins.values[site.sites[0]]
-                prose = (
-                    f"The spin {{}} on {place(free, site)} takes the values {listed(len(values))}."
-                )
+            kinds = {site: spins.values[site.sites[0]] for site in free.regions.sites}
+            alike = len({*kinds.values()}) == 1
+            for site, values in list(kinds.items())[: 1 if alike else None]:
+                where = "site" if alike else self._each(site)
+                prose = f"The spin {{}} on a {where} takes the values {listed(len(values))}."
                 result.say(prose, s, *values)
         if free.ansatz.regular:
             degree = result.put(z)
             result.say(f"Each site has {{}} neighbour{'s' * (degree != 1)}.", degree)
-        terms = [
-            (
-                each.orbit,
-                -result.put(free.couplings[each.term]) * statistic(free, each.orbit, label),
-            )
-            for each in free.statistics.all
-            if each.term is not None
-            for label in each.labels
-        ]
-        if terms := [(orbit, term) for orbit, term in terms if term != 0]:
-            places = listed([f"{{}} on each {self._each(orbit)}" for orbit, _ in terms])
+        if terms := self._terms():
+            places = listed([f"{{}} on each {where}" for where, _ in terms])
             result.say(f"The energy has a term {places}.", *(x for _, x in terms))
         else:
             result.say("The energy is 0.")
         if isinstance(spins, PottsSpins):
             self._potts_variables()
         if not free.ansatz.regular:
-            self._clusters()
+            for region in (r for r in free.weight if len(r) > 2 and noun(free, r)):
+                result.say(
+                    f"A {noun(free, region)} consists of the sites {sites_of(free, region)}."
+                )
         if beta not in result.given:
             result.say("The inverse temperature is {} = {}.", beta, 1 / T)
         result.say("The state is taken to have the full symmetry of the graph.")
+
+    def _terms(self) -> list[tuple[str, Expr]]:
+        """Each term of the energy, after where it acts. One that every site has is given once."""
+        free, orbits = self._free, defaultdict(list)
+        for each in free.statistics.all:
+            J = 0 if each.term is None else self.result.put(free.couplings[each.term])
+            for label in each.labels if J != 0 else ():
+                orbits[-(J * statistic(free, each.orbit, label))].append(each.orbit)
+        return [
+            (where, term)
+            for term, found in orbits.items()
+            for where in (["site"] if found == free.regions.sites else map(self._each, found))
+        ]
 
     def _potts_variables(self) -> None:
         free, result = self._free, self.result
@@ -93,19 +104,21 @@ class ResultWriter:
         kind = {1: "site", 2: "pair"}.get(len(orbit), "set")
         return noun(self._free, orbit) or f"{kind} like {sites_of(self._free, orbit)}"
 
-    def _clusters(self) -> None:
+    def _lattice(self) -> None:
         free, result = self._free, self.result
-        named = [r for r in free.weight if len(r) > 2 and noun(free, r)]
-        for region in named:
-            result.say(f"A {noun(free, region)} consists of the sites {sites_of(free, region)}.")
-        unnamed = not all(noun(free, orbit) for orbit in free.regions.orbits)
-        if named or unnamed or len(free.ansatz.names) > 1:
-            result.say(
-                "A site is written with its cell, in primitive translations, and a set of sites "
-                "stands for all its images under the model's symmetry."
-            )
         if self._setting.any_dimension:
-            result.say("The cell is given along three of the axes.")
+            result.say("A site is written as its coordinates along three of the axes.")
+        else:
+            say_cell(self._setting.model.geometry, free, result)
+            coupled = (each.orbit for each in free.statistics.all if each.term is not None)
+            for orbit in dict.fromkeys(x for x in (*free.regions.bonds, *coupled) if len(x) > 1):
+                say_copies(free, orbit, result)
+        result.say("A set of sites stands for all its images under the model's symmetry.")
+        if any(len(pair.symmetry) == 1 for pair in free.regions.pairs):
+            result.say(
+                "In a pair, {} is the first spin and {} the second.",
+                *(symbol("s", end) for end in "ij"),
+            )
 
     def equations(self, response: list[Item], matrices: PencilPage | None) -> None:
         """`response` is the part of the derivation that will follow, if it defines the χ.
@@ -153,7 +166,9 @@ class ResultWriter:
         for left, right in equations[stationary:]:
             with result.only("program" if right in whole else "both"):
                 result.equate(left, right)
-        if response and not matrices:
+        if response and self._setting.any_dimension:
+            result.say("The linear response closes these equations only once a dimension is given.")
+        elif response and not matrices:
             result.say("The linear response is worked out below.")
 
     def _define(self, definitions: dict[Expr, Expr], matrices: PencilPage | None) -> None:

@@ -9,7 +9,7 @@ import sympy
 from symcvi._methods import Method
 from symcvi.homogeneous._spin_model import SpinModel
 from symcvi.homogeneous.documents._editing import edited
-from symcvi.homogeneous.documents._notation import T, change_notation, glossary_of
+from symcvi.homogeneous.documents._notation import T, change_notation, glossary_of, name_regions
 from symcvi.homogeneous.documents._result import ResultWriter
 from symcvi.homogeneous.documents._setting import Setting
 from symcvi.homogeneous.documents._spectral import Spectral
@@ -131,6 +131,8 @@ class Writer:
                 list(renamed.values()),
             )
             printed[0].sections["Model"] += note.sections["Model"]
+        # This comes last, so that it cannot change what a module's arguments are called.
+        name_regions(setting, printed)
         return writer.result, printed
 
     def _without_magnetisation(self, steps: SymbolicDerivation) -> None:
@@ -168,7 +170,8 @@ class Writer:
         if self.setting.any_dimension:
             derivation.say(
                 f"{HESSIAN} At each wavevector it is a matrix whose size grows with the "
-                "dimension, so it is written out only for a given dimension."
+                "dimension, so the response is not given here in general. With a number for the "
+                "option dim, symcvi derive prints that matrix and the response."
             )
             return
         margins = []
