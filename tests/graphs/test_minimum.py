@@ -32,3 +32,15 @@ def test_many_stiff_regions_feign_no_instability(shared):
     result = infer(symcvi.read(path, evidence=f"{path}.evid"), "star", T=20)
     assert result.stable and result.branch == "high-T"
     assert np.isfinite(result.chi(0, 1)).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_plaquettes_of_a_cold_random_graph_always_have_an_answer(seed):
+    rng = np.random.default_rng(seed)
+    couplings = np.triu(rng.normal(size=(12, 12)) * (rng.random((12, 12)) < 0.35), 1)
+    graph = FactorGraph.ising(couplings, rng.normal(size=12) / 10)
+    result = infer(graph, "plaquette", T=0.3, effort=0.5)
+    on_boundary = any("on the boundary" in note for note in result.notes)
+    assert result.residual <= (1e-4 if on_boundary else 1e-10)
+    for (i, _), belief in zip(result.pairs, result.pair_beliefs, strict=True):
+        np.testing.assert_allclose(belief.sum(axis=1), result.marginals[i], atol=1e-3)

@@ -15,7 +15,7 @@ import numpy as np
 from symcvi._progress import detail
 from symcvi.graphs._arrays import Breakdown, Floats, largest
 from symcvi.graphs.equations._boundary import Floored
-from symcvi.graphs.equations._stationarity import Mismatch, Response, Stationarity
+from symcvi.graphs.equations._stationarity import Equations, Mismatch, Response, Stationarity
 from symcvi.graphs.linear._hessian import MOST_NEWTON
 from symcvi.graphs.linear._inversion import UNSTABLE
 from symcvi.graphs.model._reduce import Reduced
@@ -35,8 +35,8 @@ _REACH = 4.0
 _CLOSE = 1e-2
 # An iteration has run away once its residual has grown by this factor.
 _RUNAWAY = 10
-# The double loop seldom needs fewer rounds.
-_ROUNDS = 300
+# The double loop seldom needs fewer rounds, and this is its usual share of the work.
+_ROUNDS, _DESCENT = 300, 1 / 6
 # Anderson's history is kept to about this many floats.
 _HISTORY = 2**21
 # Newton's matrix can fill in, so it is kept to this many unknowns and this much work in a sweep.
@@ -48,10 +48,6 @@ _WORK, _WORK_PER_ENTRY = 3e9, 2e4
 
 class OutOfWork(Exception):
     """The run has taken all the work that it may."""
-
-
-class RanAway(Breakdown):
-    """The double loop drives log beliefs to −∞: it is heading for a minimum on the boundary."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,31 +191,32 @@ class Accelerated:
             return self._newton(guess, tolerance)
 
     def descend(
-        self, guess: Point, tolerance: float, share: float = 1 / 6, *, floored: bool = False
+        self, guess: Point, tolerance: float, share: float = _DESCENT, *, floored: bool = False
     ) -> Beliefs:
         """A local minimum by the double loop, from however far away, in a share of the work."""
         approx, eta = self.on_regions, guess.eta
-        # The first rounds alone would use up the work, so the colours are not even sought.
-        if _ROUNDS * approx.sweep_work > self.budget - self.work:
+        # The first rounds alone would use up the work, so the tables are not even set up.
+        if _ROUNDS * approx.sweep_work > self.budget:
             raise Breakdown(_BELIEFS)
-        equations, passing = approx.general(guess.beta, guess.lam), approx.passing
-        if floored:
-            equations = Floored(approx.network, guess.beta, guess.lam)
+        equations = (Floored if floored else Equations)(approx.network, guess.beta, guess.lam)
+        if (residual := equations.residual(eta)) <= max(tolerance, equations.rounding(eta)):
+            return equations, eta
+        passing = approx.passing
         # A few passes in each round mostly do as well as many, but give no guarantee.
         passes = int(np.clip(self.budget / (10 * _ROUNDS * passing.sweep_work), 3, 50))
         slow, quick = passing.stepper(equations, passes, 0.01), passing.stepper(equations, 3)
         cost = 3 * (1 + passing.sweep_work / approx.sweep_work)
-        rounds, residual = 10, equations.residual(eta)
-        runaway, until = _RUNAWAY * max(residual, 1), self.work + share * self.budget
-        near = None
-        while self.work < until:
+        runaway, spent = _RUNAWAY * max(residual, 1), self.work
+        rounds, near = 10, None
+        # Once there is some fixed point, a better one is worth no more than the usual share.
+        while self.work - spent < self.budget * (share if near is None else _DESCENT):
             for _ in range(rounds):
                 before, eta = passing.work, eta + slow(eta)
                 self.sweeps += 1
                 self.spend(passing.work - before + 3 * approx.sweep_work)
             last, residual = residual, equations.residual(eta)
             if not residual < runaway:
-                raise RanAway(_BELIEFS)
+                break
             if residual <= max(tolerance, equations.rounding(eta)):
                 return equations, eta
             # Close to the minimum, faster methods save most of the slow approach.
@@ -234,7 +231,7 @@ class Accelerated:
                         near = self._newton(replace(guess, eta=eta), tolerance)[1]
                     if largest(equations.marginals(near) - equations.marginals(eta)) < 0.05:
                         break
-            rounds = min(2 * rounds, _ROUNDS)
+            rounds = min(2 * rounds, _ROUNDS // 3)
         # A fixed point that the descent has not come close to may be a saddle. The caller tests it.
         if near is None:
             raise Breakdown(_BELIEFS)
