@@ -156,12 +156,12 @@ class _Search:
         leaders: dict[str, tuple[Approximation, Candidate | None]] = {}
         for each in ranked(self._candidates):
             leaders.setdefault(each.family, (each.answer.approx, each))
-        # Constraints can steady a solution that is not found without them.
+        # Constraints can steady a solution that is not found without them, if one is still needed.
         for approx in self._tried:
             leaders.setdefault(approx.method.approximation, (approx, None))
         for approx, plain in leaders.values():
             sound = [each.typical for each in self._candidates if not any(each.flaws)]
-            if sound and plain and _DIAGONAL_GAIN * plain.typical > min(sound):
+            if sound and (plain is None or _DIAGONAL_GAIN * plain.typical > min(sound)):
                 continue
             anneal = plain.answer.options.anneal if plain else "high"
             diagonal = self._constrained(approx, "diag", anneal)
