@@ -131,7 +131,9 @@ def on_page(page):
         # A later method only adds to what the first has said of the model.
         models[title.split(" on ")[1]] += own.get("Model", "")
         own["Model"] = models[title.split(" on ")[1]]
-        for listed, earlier in re.findall(r"For (.*), see (.*)\.", own.pop("As above", "")):
+        for listed, earlier in re.findall(
+            r"For (.*), see (.*)\.", own.pop("Steps already given", "")
+        ):
             for name in re.split(", | and ", listed):
                 (heading,) = (x for x in found[earlier] if f"the {x}".lower().endswith(name))
                 own[heading] = found[earlier][heading]

@@ -106,7 +106,8 @@ def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
                     earlier[first].append("the " + section.lower().removeprefix("derivation: the "))
             pointers = (f"For {listed(steps)}, see {first}." for first, steps in earlier.items())
             lines[place:place] = (
-                Line(section="As above", prose=True, text=text, latex=text) for text in pointers
+                Line(section="Steps already given", prose=True, text=text, latex=text)
+                for text in pointers
             )
             yield title, lines
 
