@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple, TypeAlias
 
 from symcvi._arithmetic import FLOAT
 from symcvi.homogeneous.branches._branch import TracedPoint
 from symcvi.homogeneous.branches._dominance import arcs_of
 from symcvi.homogeneous.phases._family import Family
-from symcvi.homogeneous.phases._network import Crossing
+from symcvi.homogeneous.phases._network import NEAR, Crossing
 from symcvi.homogeneous.phases._result import Phase, Region
-from symcvi.homogeneous.phases._survey import Cut, Survey
+from symcvi.homogeneous.phases._survey import NARROW, Cut, Survey
+from symcvi.model._order import Order
 
 _OUTLINE_POINTS = 40
 # In log T: bands at neighbouring values of the parameter that come this close are one area.
 _SLACK = 0.1
+# A gap between two phases that is narrower than this share of the span would look like a line.
+_LEAST_DOUBT = 0.02
 
 # The end of a principal arc: on a line, or ±∞ in log T.
 _Bound: TypeAlias = Crossing | float
@@ -31,18 +34,39 @@ class _Band(NamedTuple):
     cold: float
     hot: float
     M: float = 0
+    order: Order | None = None
+
+
+class _Column(NamedTuple):
+    """The phases at one p, as the nearest cut between the same two corners shows them."""
+
+    p: float
+    cut: Cut | None
+    bands: list[_Band]
 
 
 def phases(survey: Survey, hottest: float) -> Iterator[Phase]:
     """The outlines are cut off at this log T, and where the lines stop below."""
-    columns = []
+    family, columns = survey.family, list[_Column]()
     for a, b in pairwise(survey.corners()):
         cuts = [p for p in survey.cuts if a < p < b]
-        for p in _samples(survey.family, a, b) if cuts else ():
+        for p in _samples(family, a, b) if cuts else ():
             cut = survey.cuts[min(cuts, key=lambda each: abs(each - p))]
-            columns.append(list(_phases_at(cut, p, math.log(survey.family.coldest), hottest)))
-    for bands in _joined(columns):
-        labels, ps, colds, hots, Ms = zip(*bands, strict=True)
+            bands = list(_phases_at(cut, p, math.log(family.coldest), hottest))
+            columns.append(_Column(p, cut, bands))
+        if not cuts and abs(family.share(b) - family.share(a)) > NARROW:
+            columns.append(_Column((a + b) / 2, None, []))
+    for left, right in pairwise(list(columns)):
+        for cold, hot in _unexplained(survey, left, right):
+            a, b = _in_doubt(survey, left.p)
+            columns = [_without(x, cold, hot) if a < x.p < b else x for x in columns]
+            survey.notes.append(
+                f"No phase is given from {survey.value(a)} to {survey.value(b)}, between "
+                f"T = {math.exp(cold):.4g} and {math.exp(hot):.4g}: the traces there find "
+                "different phases, but no line between them."
+            )
+    for bands in _joined(each.bands for each in columns):
+        labels, ps, colds, hots, Ms, _ = zip(*bands, strict=True)
         yield Phase(
             name=str(labels[0]),
             parameter=tuple(survey.family.value(FLOAT, p) for p in ps),
@@ -56,9 +80,37 @@ def _phases_at(cut: Cut, p: float, coldest: float, hottest: float) -> Iterator[_
     """A phase is left out if one of its boundaries is on no line."""
     ends: list[_Bound | None] = [hottest, *cut.boundaries, coldest]
     for each, (above, below) in zip(cut.strata, pairwise(ends), strict=True):
-        if each.phase and above is not None and below is not None:
+        if each.arc and above is not None and below is not None:
             cold, hot = (max(_log_T(end, p), coldest) for end in (below, above))
-            yield _Band(each.phase, p, cold, hot, each.M)
+            yield _Band(each.phase, p, cold, hot, each.M, each.arc.branch.scaled.system.order)
+
+
+def _unexplained(survey: Survey, left: _Column, right: _Column) -> Iterator[tuple[float, float]]:
+    """The ranges of log T in which the phase changes between two columns, far from any boundary."""
+    for a, b in product(left.bands, right.bands) if left.cut is not right.cut else ():
+        cold, hot = max(a.cold, b.cold), min(a.hot, b.hot)
+        # The name of a phase may change with no transition, as when one sublattice's M passes 0.
+        if cold < hot and a.label != b.label and a.order != b.order:
+            steps = math.ceil((hot - cold) / NEAR)
+            edge = (cold + (hot - cold) * (k + 0.5) / steps for k in range(steps))
+            if any(survey.distance_to_boundary(a.p, x) > NEAR + b.p - a.p for x in edge):
+                yield cold, hot
+
+
+def _in_doubt(survey: Survey, p: float) -> tuple[float, float]:
+    """The cuts on either side may be those that lack a state, so the doubt reaches two corners."""
+    share, (low, high) = survey.family.share, survey.family.bounds
+    far = [x for x in survey.corners() if abs(share(x) - share(p)) > _LEAST_DOUBT]
+    return max((x for x in far if x < p), default=low), min((x for x in far if x > p), default=high)
+
+
+def _without(column: _Column, cold: float, hot: float) -> _Column:
+    parts = (
+        part
+        for x in column.bands
+        for part in (x._replace(cold=max(x.cold, hot)), x._replace(hot=min(x.hot, cold)))
+    )
+    return column._replace(bands=[part for part in parts if part.cold < part.hot])
 
 
 def regions(survey: Survey) -> Iterator[Region]:
@@ -83,7 +135,7 @@ def regions(survey: Survey) -> Iterator[Region]:
         for p in _samples(survey.family, a, b):
             columns.append(list(_counts(arcs[min(cuts, key=lambda cut: abs(cut - p))], p)))
     for bands in _joined(columns):
-        counts, ps, colds, hots, _ = zip(*bands, strict=True)
+        counts, ps, colds, hots, *_ = zip(*bands, strict=True)
         yield Region(
             principal=counts[0],
             parameter=tuple(survey.family.value(FLOAT, p) for p in ps),

@@ -71,10 +71,14 @@ def crossings(one: Line, other: Line) -> Iterator[tuple[Vertex, Vertex]]:
                     yield part_way(a, b, s), part_way(c, d, t)
 
 
-def nearest(line: Line, p: float, log_T: float) -> tuple[float, Vertex]:
-    """The distance to a line in the plane, and its nearest place."""
+def nearest(
+    line: Line, p: float, log_T: float, stretch: tuple[float, float] = (-math.inf, math.inf)
+) -> tuple[float, Vertex]:
+    """The distance in the plane to a line, or to a stretch of it, and its nearest place."""
     found = []
     for a, b in pairwise(line.polygon):
+        if b.position <= stretch[0] or a.position >= stretch[1]:
+            continue
         u = b.p - a.p, b.log_T - a.log_T
         share = (u[0] * (p - a.p) + u[1] * (log_T - a.log_T)) / (u[0] ** 2 + u[1] ** 2 or 1)
         there = part_way(a, b, min(1, max(0, share)))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 from symcvi.results import _style
@@ -34,6 +36,8 @@ _MARKERS = {
 _PER_LETTER = 0.0047
 # Where a sliver's name may stand, as shares of the frame, in order of preference.
 _ASIDES = [(x, y) for x in (0.09, -0.25) for y in (0.03, -0.08, 0.14, -0.19, 0.25, -0.3)]
+# The stops of a line that goes on, though it could not be followed.
+_LOST = ("unknown", "stalled", "max-steps")
 _TINTS = ("#FBE3C0", "#CFE6F5", "#CDEBDD", "#F3D9E8", "#F7F3C6", "#DDD8F0")
 
 
@@ -47,6 +51,11 @@ def _typeset(name: str) -> str:
     text = re.sub(r"_([012])", r"$_\1$", text)
     text = re.sub(r"(?<=[A-Z])(?<!L)(\d+)", r"$_{\1}$", text)
     return re.sub(r"√(\d+)", r"$\\sqrt{\1}$", text)
+
+
+def _outline(area: Phase | Region) -> tuple[list[float], list[float], list[float]]:
+    values, low, high = (list(map(float, x)) for x in (area.parameter, area.low, area.high))
+    return values, low, high
 
 
 class Plot:
@@ -63,6 +72,7 @@ class Plot:
             self._shade()
         for line in diagram.lines:
             self._line(line)
+            self._loose_ends(line)
         for point in diagram.special:
             # The turns of a spinodal would crowd out the points that matter.
             if point.kind != "turning-point" or not self._has_jumps:
@@ -120,29 +130,26 @@ class Plot:
 
     def _shade(self) -> None:
         names = list(dict.fromkeys(x.name for x in self._diagram.phases if x.name != "disordered"))
-        for phase in (x for x in self._diagram.phases if x.name in names):
-            self._fill(phase, _TINTS[names.index(phase.name) % len(_TINTS)])
+        tints = dict(zip(names, cycle(_TINTS)))
+        fill = self._ax.fill_betweenx if self._against == "T" else self._ax.fill_between
+        shade = partial(fill, edgecolor="0.6", linewidth=0)
+        if self._diagram.phases:
+            # Bare paper would pass for the disordered phase, so the phases cover a hatched ground.
+            *span, hottest = self._extent()
+            label = self._once("not determined")
+            shade(span, 0, hottest, facecolor="w", hatch="xxxx", label=label)
+        for phase in self._diagram.phases:
+            # A rim hides the hatching in the seam between two outlines, where it would look dotted.
+            fill(*_outline(phase), color="w", linewidth=2.5)
+        for phase in (x for x in self._diagram.phases if x.name in tints):
+            shade(*_outline(phase), facecolor=tints[phase.name])
         for region in self._diagram.regions:
             if not region.principal:
-                self._fill(region, "0.85", self._once("no principal solution"))
+                label = self._once("no principal solution")
+                shade(*_outline(region), facecolor="0.85", label=label)
             elif not self._has_jumps:
-                self._fill(region, "#CFE6F5", self._once("two principal solutions"), "///")
-
-    def _fill(
-        self, area: Phase | Region, tint: str, label: str = "", hatch: str | None = None
-    ) -> None:
-        fill = self._ax.fill_betweenx if self._against == "T" else self._ax.fill_between
-        values, low, high = (list(map(float, x)) for x in (area.parameter, area.low, area.high))
-        fill(
-            values,
-            low,
-            high,
-            facecolor=tint,
-            edgecolor="0.6",
-            linewidth=0,
-            hatch=hatch,
-            label=label,
-        )
+                label = self._once("two principal solutions")
+                shade(*_outline(region), facecolor="#CFE6F5", hatch="///", label=label)
 
     def _line(self, line: PhaseLine) -> None:
         ax, (x, y) = self._ax, self._xy(line.points)
@@ -174,15 +181,26 @@ class Plot:
                 label=self._once(line.kind),
             )
 
+    def _loose_ends(self, line: PhaseLine) -> None:
+        """Mark where a boundary was lost, since it would seem to end there."""
+        for point, stop in zip((line.points[0], line.points[-1]), line.stops, strict=True):
+            if line.boundary and stop in _LOST:
+                x, y = self._xy([point], coexisting=True)
+                self._ax.plot(x, y, "X", color="#D55E00", zorder=4, label=self._once("line lost"))
+
+    def _extent(self) -> tuple[float, float, float]:
+        """The least and the greatest parameter of any phase, and the greatest T."""
+        phases = self._diagram.phases
+        values = [float(x) for phase in phases for x in phase.parameter]
+        return min(values), max(values), max(float(T) for phase in phases for T in phase.high)
+
     def _frame(self) -> None:
         ax, diagram = self._ax, self._diagram
-        hottest = max(float(T) for phase in diagram.phases for T in phase.high)
+        low, high, hottest = self._extent()
         if not self._has_jumps:
             hottest = max(
                 hottest, *(1.05 * float(x.T) for line in diagram.lines for x in line.points)
             )
-        values = [float(x) for phase in diagram.phases for x in phase.parameter]
-        low, high = min(values), max(values)
         # A span that starts at zero field stops just short of it.
         span = 0 if 0 < low < 0.01 * high else low, high
         if self._against == "T":
@@ -237,10 +255,8 @@ class Plot:
 
     def _roomiest(self, phase: Phase) -> tuple[float, float, float, float]:
         """The parameter, M and T at the centre of the largest box within it, and its half width."""
-        phases = self._diagram.phases
-        values = [float(x) for each in phases for x in each.parameter]
-        width = 1.5 * (max(values) - min(values)) or 1
-        height = max(float(T) for each in phases for T in each.high)
+        first, last, height = self._extent()
+        width = 1.5 * (last - first) or 1
         rows = [
             tuple(map(float, row))
             for row in zip(phase.parameter, phase.low, phase.high, phase.M, strict=True)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-from symcvi._arithmetic import OUT_OF_DOMAIN
-from symcvi._errors import NoSolutionError
 from symcvi._methods import Method
 from symcvi.continuation._newton import WORKING_DIGITS
 from symcvi.homogeneous._spin_model import SpinModel
@@ -18,6 +17,7 @@ from symcvi.homogeneous.branches._tracing import trace_branches
 from symcvi.homogeneous.phases._cut import strata
 from symcvi.homogeneous.phases._junctions import Junction, node_at
 from symcvi.homogeneous.phases._line import FIRST_ORDER, Line, observed
+from symcvi.homogeneous.phases._network import FAILURES
 from symcvi.homogeneous.phases._result import PhaseLine, PhasePoint
 from symcvi.homogeneous.phases._survey import Survey
 from symcvi.results._digits import rounded, trimmed
@@ -54,7 +54,7 @@ class Shown:
             try:
                 values = agreed(lambda n: observed(system, again(n)), self._digits, FLOAT_DIGITS)
                 return _point(junction.kind, values, self._digits)
-            except (*OUT_OF_DOMAIN, NoSolutionError):
+            except FAILURES:
                 pass
         if self._digits is None or self._digits > _PLACES:
             self._survey.notes.append(
@@ -79,8 +79,9 @@ class Shown:
             for names, run in groupby(stretches, lambda ends: self._between(line, *ends)):  # noqa: B023
                 start, *_, end = (x for ends in run for x in ends)
                 # Only a transition between the two lowest states is one.
-                if names is not None or line.kind != FIRST_ORDER:
-                    yield self._piece(line, start, end, names)
+                wanted = names is not None or line.kind != FIRST_ORDER
+                if wanted and (piece := self._piece(line, start, end, names)).points:
+                    yield piece
 
     def _between(self, line: Line, start: float, end: float) -> tuple[str, ...] | None:
         """The phases on the two sides of a boundary; None for a stretch that is none."""
@@ -107,10 +108,15 @@ class Shown:
         stops = []
         for position, stop in zip((start, end), line.stops, strict=True):
             junction = marks.get(position)
+            inner = line.polygon[0].position < position < line.polygon[-1].position
             if junction in self._points:
                 points = {i: x for i, x in points.items() if abs(i - position) > 1e-6}
                 points[position] = self._seen_from(line, position, junction)
-            inner = line.polygon[0].position < position < line.polygon[-1].position
+            elif inner and junction is None:
+                # The phases are outlined up to this place, which lies between two nodes.
+                with suppress(*FAILURES):
+                    node = node_at(line, position, line.place(position)[1:])
+                    points[position] = _point(line.kind, observed(line.system, node), None, _PLACES)
             stops.append(
                 junction.kind if junction in self._points else "unknown" if inner else stop
             )

@@ -25,14 +25,14 @@ from symcvi.homogeneous.branches._tracing import trace_branches
 from symcvi.homogeneous.phases._cut import Stratum, carry_over, strata
 from symcvi.homogeneous.phases._family import Family
 from symcvi.homogeneous.phases._junctions import nearest
-from symcvi.homogeneous.phases._line import Line, is_followed, kind_of
+from symcvi.homogeneous.phases._line import Line, is_followed, kind_of, part_way
 from symcvi.homogeneous.phases._network import FAILURES, NEAR, Crossing, Network, Once
 
 _FIRST_CUTS, _MOST_CUTS = 6, 24
 # Off the middle of its share, so that a cut does not fall on a round value of the parameter.
 _OFFSET = 0.4713
 # The share of the span below which two corners need no cut between them.
-_NARROW = 2e-3
+NARROW = 2e-3
 # A cut also starts from the phases of those within this share of the span.
 _NEIGHBOURLY = 0.03
 _BOUNDARIES = {"cusp": 1, "tricritical": 2, "triple": 3, "critical-end": 3}
@@ -239,6 +239,10 @@ class Survey:
         found = ((x.line, *self.network.stretch(x)) for x, _ in self.named_crossings())
         return list(dict.fromkeys(found))
 
+    def distance_to_boundary(self, p: float, log_T: float) -> float:
+        found = (nearest(line, p, log_T, (start, end))[0] for line, start, end in self.boundaries())
+        return min(found, default=math.inf)
+
     def corners(self) -> list[float]:
         """The values of p at which a boundary turns or ends, with the ends of the span."""
         low, high = self.family.bounds
@@ -258,9 +262,10 @@ class Survey:
                 ends = (math.dist(a[1:], line.place(x)[1:]) for x in (start, end))
                 if min(ends) < NEAR or a.log_T < math.log(self.family.coldest) + NEAR:
                     continue
-                for cut in (cut for p, cut in self.cuts.items() if (a.p < p) != (b.p < p)):
-                    own = (x.position for x in cut.boundaries if x and x.line is line)
-                    seen.append((a.position, any(abs(x - a.position) < 1 for x in own)))
+                for p in (p for p in self.cuts if (a.p < p) != (b.p < p)):
+                    here = part_way(a, b, (p - a.p) / (b.p - a.p)).position
+                    own = (x.position for x in self.cuts[p].boundaries if x and x.line is line)
+                    seen.append((here, any(abs(x - here) < 1 for x in own)))
             yield from ((line, a, b) for (a, x), (b, y) in pairwise(sorted(seen)) if x != y)
 
     def _missing_cuts(self) -> list[float]:
@@ -274,11 +279,11 @@ class Survey:
                 gaps.append((a, b))
         shares = [sorted(map(share, gap)) for gap in gaps] + list(self._beside_junctions())
         shares.sort(key=lambda ends: ends[0] - ends[1])
-        wanted = [self.family.at_share(a + _OFFSET * (b - a)) for a, b in shares if b - a > _NARROW]
+        wanted = [self.family.at_share(a + _OFFSET * (b - a)) for a, b in shares if b - a > NARROW]
         # Bisection closes in on the place where a line ceases to be a boundary.
         halfway = (line.place((a + b) / 2).p for line, a, b in self._conflicts())
         return wanted + [
-            p for p in halfway if all(abs(share(p) - share(x)) > 2 * _NARROW for x in tried)
+            p for p in halfway if all(abs(share(p) - share(x)) > 2 * NARROW for x in tried)
         ]
 
     def _beside_junctions(self) -> Iterator[list[float]]:
@@ -296,7 +301,7 @@ class Survey:
         for junction in (*filter(None, ends), *cusps):
             if ends[junction] < _BOUNDARIES.get(junction.kind, 0):
                 here = self.family.share(junction.place[0])
-                for a, b in ((here - 3 * _NARROW, here), (here, here + 3 * _NARROW)):
+                for a, b in ((here - 3 * NARROW, here), (here, here + 3 * NARROW)):
                     if a >= 0 and b <= 1 and not any(a < x < b for x in tried):
                         yield [a, b]
 

@@ -76,16 +76,18 @@ def phase(
         special += shown.special()
     if len(families) == 2:
         lines += reversal_line(spins.varied(**{key: Fraction(0)}), chosen, digits)
+    highest = max((float(x.T) for line in lines if line.boundary for x in line.points), default=0)
+    phases = [
+        x for each in surveys if highest for x in _areas.phases(each, math.log(_HEADROOM * highest))
+    ]
     notes = [note for each in surveys for note in each.notes]
     if not lines:
         notes.append(f"{chosen} has no fold or critical point in this range.")
     if span is not None and given is not None:
         notes.append(f"The model's {vary} = {spell(given)} is not used: span replaces it.")
-    highest = max((float(x.T) for line in lines if line.boundary for x in line.points), default=0)
     coldest = float(f"{max(each.coldest for each in families):.3g}")
     if 0 < _NOTABLE * highest < coldest:
         notes.append(f"Nothing was sought below T = {coldest:g}.")
-    hottest = math.log(_HEADROOM * highest) if highest else None
     return PhaseDiagram(
         model=_record(spins.varied(**{key: high}), key),
         method=str(chosen),
@@ -99,9 +101,7 @@ def phase(
         lines=tuple(lines),
         special=tuple(special),
         regions=tuple(regions),
-        phases=tuple(
-            x for each in surveys if hottest is not None for x in _areas.phases(each, hottest)
-        ),
+        phases=tuple(phases),
     )
 
 
