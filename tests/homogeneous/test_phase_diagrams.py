@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from symcvi import Homogeneous, InputError, Lattice, critical, load, phase, solve
 from symcvi.cli._app import main
+from symcvi.homogeneous.branches._branch import TracedBranch
 
 
 def special(diagram, kind):
@@ -180,13 +181,16 @@ def test_what_cannot_be_varied_is_refused(options, cause):
         phase(Homogeneous("cubic"), "mf", **options)
 
 
-def test_a_line_is_a_boundary_only_where_the_phases_on_its_sides_differ():
-    """On the Union Jack lattice, Bethe's first-order line bends back into the ordered phase."""
+def union_jack():
     sites = [{"name": "A", "position": [0, 0]}, {"name": "B", "position": [0.5, 0.5]}]
     bonds = [{"sites": ["A", "A"], "cell": step, "J": "K"} for step in ([1, 0], [0, 1])]
     bonds.append({"shell": 1, "J": 1})
-    lattice = Lattice("jack", [[1, 0], [0, 1]], sites=sites, bonds=bonds, parameters={"K": 1})
-    diagram = phase(Homogeneous(lattice), "bethe", vary="K", span="-0.9:0.3")
+    return Lattice("jack", [[1, 0], [0, 1]], sites=sites, bonds=bonds, parameters={"K": 1})
+
+
+def test_a_line_is_a_boundary_only_where_the_phases_on_its_sides_differ():
+    """On the Union Jack lattice, Bethe's first-order line bends back into the ordered phase."""
+    diagram = phase(Homogeneous(union_jack()), "bethe", vary="K", span="-0.9:0.3")
     ordered = [each for each in diagram.phases if each.name == "ferromagnetic"]
     (line,) = (each for each in diagram.lines if each.kind == "first-order" and each.boundary)
     for point in line.points:
@@ -196,3 +200,85 @@ def test_a_line_is_a_boundary_only_where_the_phases_on_its_sides_differ():
             )
             assert min(abs(point.T - low), abs(point.T - high)) < 0.02
     assert min(point.T for point in line.points) < 0.9
+
+
+def union_jack_free_energy(h, T, ordered):
+    """Per site of the antiferromagnet, by belief propagation on two corners and the centre."""
+    neighbours = numpy.array([[0, 4, 4], [4, 0, 4], [2, 2, 0]])
+    shares, K = numpy.array([1, 1, 2]) / 4, -1 / T
+
+    def fields(u):
+        """u[i, j] is the message to i from j. The second result is the field on i without j."""
+        total = h / T + (neighbours * u).sum(1)
+        return total, total[:, None] - u
+
+    def log_cosh(x):
+        return numpy.logaddexp(x, -x)
+
+    u = numpy.outer([1, -1, 1], [1, 1, 1]) * ordered / T
+    for _ in range(20_000):
+        cavity = fields(u)[1].T
+        step = (log_cosh(cavity + K) - log_cosh(cavity - K)) / 2 - u
+        u = u + step / 10
+        if abs(step).max() < 1e-10:
+            break
+    else:
+        raise AssertionError("the messages did not converge")
+    total, cavity = fields(u)
+    bonds = numpy.logaddexp(K + log_cosh(cavity + cavity.T), log_cosh(cavity - cavity.T) - K)
+    sites = (1 - neighbours.sum(1)) * log_cosh(total)
+    return -T * shares @ (sites + (neighbours * bonds).sum(1) / 2)
+
+
+def test_a_disordered_state_that_regains_its_stability_is_principal():
+    found = solve(Homogeneous(union_jack(), coupling=-1, field="3.3"), "bethe", T="0.3")
+    principal = [each for each in found.solutions if each.principal and not each.mirror]
+    assert [each.phase for each in principal] == ["disordered", "√2×√2 A2BC"]
+    assert [each.free_energy for each in principal] == pytest.approx(
+        [union_jack_free_energy(3.3, 0.3, ordered) for ordered in (False, True)], abs=1e-9
+    )
+
+
+def test_a_saddle_that_runs_back_to_high_T_is_not_principal():
+    """Past its fold this branch is unstable in the bonds' correlations, which χ does not show."""
+    found = solve(Homogeneous("cubic"), "plaquette", T=10).solutions
+    assert [(each.stable, each.principal) for each in found] == [(True, True), (True, False)]
+
+
+def phases_at(diagram, value, T):
+    return [
+        each.name
+        for each in diagram.phases
+        if each.parameter[0] < value < each.parameter[-1]
+        if numpy.interp(value, each.parameter, each.low) < T
+        if numpy.interp(value, each.parameter, each.high) > T
+    ]
+
+
+def test_a_reentrant_first_order_line_is_followed_to_the_lowest_T():
+    diagram = phase(Homogeneous(union_jack(), coupling=-1), "bethe", span="3:3.9")
+    lines = [line for line in diagram.lines if line.kind == "first-order"]
+    assert [line.stops for line in lines] == [("end of range", "end of range")] * 2
+    for point in (point for line in lines for point in line.points):
+        disordered, ordered = (union_jack_free_energy(point.parameter, point.T, x) for x in (0, 1))
+        assert disordered == pytest.approx(ordered, abs=1e-8)
+    # At T = 0 a cell has the energy −2 − h if ordered, and −6 if Bethe satisfies every bond.
+    first, second = sorted((x for line in lines for x in line.points), key=lambda x: x.T)[:2]
+    slope = (second.parameter - first.parameter) / (second.T - first.T)
+    assert first.parameter - slope * first.T == pytest.approx(4, abs=1e-3)
+    assert phases_at(diagram, 3.3, 0.3) == ["disordered"]
+    assert phases_at(diagram, 3.5, 0.3) == ["√2×√2 A2BC"]
+
+
+def test_no_phase_is_given_where_the_traces_disagree(monkeypatch):
+    """The traces are made to lack the cold disordered state, so that its boundary is lost."""
+    mark_minima = TracedBranch.mark_minima
+    monkeypatch.setattr(
+        TracedBranch, "mark_minima", lambda branch, x: branch.ordered and mark_minima(branch, x)
+    )
+    diagram = phase(Homogeneous(union_jack(), coupling=-1), "bethe", span="2.8:3.9")
+    assert phases_at(diagram, 3, 0.3) == phases_at(diagram, 3.3, 0.3) == []
+    assert phases_at(diagram, 3.3, 1) == ["√2×√2 A2BC"]
+    assert any(note.startswith("No phase is given") for note in diagram.notes)
+    labels = diagram.plot(Figure().subplots()).get_legend_handles_labels()[1]
+    assert {"not determined", "line lost"} <= {*labels}

@@ -78,12 +78,18 @@ class TracedBranch:
         if self._stable(*sorted((indices[0], end))):
             self._mark(indices[0], end)
 
-    def mark_minima(self) -> None:
-        """Make every stable arc principal. Without constraints, each is a minimum."""
+    def mark_minima(self, heading: int) -> None:
+        """Make principal each arc that is a minimum of a free energy without constraints.
+
+        `heading` is the sign of the change in T where the branch leaves a limit, or else 0. Each
+        fold turns the sign of the Hessian's determinant, so an arc that runs the other way is a
+        saddle. It may still be stable, since χ does not see a mode that moves no spin's mean.
+        """
         last = len(self.nodes) - 1
         cuts = [i for i, node in enumerate(self.nodes) if node.event in _ENDS_AN_ARC]
         for start, end in pairwise(sorted({0, last, *cuts})):
-            if self._stable(start, end):
+            onward = heading * (self.nodes[end].y[-1] - self.nodes[start].y[-1]) >= 0
+            if onward and self._stable(start, end):
                 self._mark(*((end, start) if end == last and start else (start, end)))
 
     def _stable(self, start: int, end: int) -> bool:

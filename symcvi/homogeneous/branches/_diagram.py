@@ -115,7 +115,8 @@ class BifurcationDiagram:
     ) -> TracedBranch:
         """Follow a solution away from `origin`, or both ways, and add its mirror image too."""
         ordered = scaled.system.order != self.symmetry.highest
-        settings = guarded(scaled, self.settings, ordered, _HEADINGS.get(origin, 0))
+        heading = _HEADINGS.get(origin, 0)
+        settings = guarded(scaled, self.settings, ordered, heading)
         with stage(f"following the {name} branch"):
             if origin:
                 path = walk_from(scaled, start, settings)
@@ -129,8 +130,8 @@ class BifurcationDiagram:
         if any(map(rests_on_floats, nodes)):
             self.notes.append("A branch point that rests on float64 sums has fewer digits.")
         branch = TracedBranch(scaled, settings, name, nodes, ends, ordered)
-        if ordered and not self.method.constraints and name != "isolated":
-            branch.mark_minima()
+        if not self.method.constraints and name != "isolated":
+            branch.mark_minima(heading)
         self.branches.append(branch)
         if ordered and scaled.system.ordered.mirror:
             self.branches.append(replace(branch, mirrored=True))

@@ -88,7 +88,6 @@ def _add_cold_branch(diagram: BifurcationDiagram, scaled: ScaledSystem, seed: No
         diagram.add(scaled, seed, "low-T", "low-T limit").mark_principal(0)
     else:
         branch = diagram.holder(scaled, seed) or diagram.add(scaled, seed, "low-T")
-        branch.mark_minima()
         if branch.ends[0].stop == "end of range":
             branch.ends[0].stop = "low-T limit"
 
