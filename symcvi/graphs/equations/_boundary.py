@@ -12,12 +12,10 @@ from symcvi.graphs._arrays import Floats, summed
 from symcvi.graphs.equations._stationarity import Equations
 
 FLOOR = 1e-6
-# On the boundary the free energy is so flat that a smaller residual would take too long.
-_ATTAINABLE = 1e-4
 
 
 class Floored(Equations):
-    def _fields(self, logs: Floats) -> Floats:
+    def _below(self, logs: Floats) -> Floats:
         """On each table entry, what makes up for the change in c log q below the floor."""
         depth = np.where(self.tables.allowed, np.maximum(np.log(FLOOR) - logs, 0), 0.0)
         fields: Floats = np.maximum(-self.tables.entry_count, 0) * depth
@@ -25,12 +23,12 @@ class Floored(Equations):
 
     def reached(self, eta: Floats) -> bool:
         """Whether the floor makes any difference here."""
-        return bool(self._fields(self.logs(eta)).any())
+        return bool(self._below(self.logs(eta)).any())
 
-    def rounding(self, eta: Floats) -> float:
-        return max(super().rounding(eta), _ATTAINABLE * self.reached(eta))
+    def fields(self, logs: Floats) -> Floats:
+        return super().fields(logs) + self._below(logs)
 
     def drive(self, logs: Floats) -> Floats:
         tables = self.tables
-        fields = summed(tables.statistic, tables.fit(self._fields(logs)), len(tables.own))
+        fields = summed(tables.statistic, tables.fit(self._below(logs)), len(tables.own))
         return super().drive(logs) + fields

@@ -115,17 +115,25 @@ class Equations:
         m: Floats = self.network.means @ np.exp(logs[self.tables.single])
         return m
 
+    def _single_drive(self, logs: Floats) -> Floats:
+        network, drive = self.network, self._external.copy()
+        if len(self.lam):
+            drive += network.constraints.times(self.lam, self.means(logs))
+        if network.mean_energy:
+            drive += self.beta * network.mean_energy.gradient(self.means(logs))
+        return np.asarray(drive, float)
+
     def drive(self, logs: Floats) -> Floats:
         """b(m), for every shared statistic."""
-        network = self.network
         drive = np.zeros(len(self.tables.own))
-        singles = drive[: len(self._external)]
-        singles += self._external
-        if len(self.lam):
-            singles += network.constraints.times(self.lam, self.means(logs))
-        if network.mean_energy:
-            singles += self.beta * network.mean_energy.gradient(self.means(logs))
+        drive[: len(self._external)] = self._single_drive(logs)
         return drive
+
+    def fields(self, logs: Floats) -> Floats:
+        """The same, as a function on the inner regions' tables."""
+        fields = np.zeros(len(logs))
+        fields[self.tables.single] = self.network.basis @ self._single_drive(logs)
+        return fields
 
     def feedback(self, m: Floats, *, absolute: bool = False) -> Sparse:
         """∂b/∂m. With `absolute`, the mean field's part is a bound for means no larger than m."""

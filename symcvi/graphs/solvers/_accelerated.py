@@ -26,17 +26,11 @@ from symcvi.graphs.solvers._newton import newton_step
 
 Beliefs: TypeAlias = tuple[Stationarity, Floats]
 
-_BELIEFS = "the beliefs do not converge"
+NO_BELIEFS = "the beliefs do not converge"
 NO_MULTIPLIERS = "the multipliers λ do not converge"
 _WIDE, _NARROW = 1e-2, 1e-6
 # With zeros, the most that a sweep may change any η.
-_REACH = 4.0
-# Once a whole sweep would move no belief by more than this, acceleration is tried.
-_CLOSE = 1e-2
-# An iteration has run away once its residual has grown by this factor.
-_RUNAWAY = 10
-# The double loop seldom needs fewer rounds, and this is its usual share of the work.
-_ROUNDS, _DESCENT = 300, 1 / 6
+REACH = 4.0
 # Anderson's history is kept to about this many floats.
 _HISTORY = 2**21
 # Newton's matrix can fill in, so it is kept to this many unknowns and this much work in a sweep.
@@ -106,7 +100,8 @@ class Accelerated:
         self.sweeps = self.updates = 0
         # A count of the work done. Unlike a clock, it gives the same answer on every machine.
         self.work = 0.0
-        self._allowed = self.budget = effort * self._slowness * budget_for(approx.model)
+        # The work allowed in all, and up to the end of the present stage.
+        self.allowed = self.budget = effort * self._slowness * budget_for(approx.model)
         self.adopt(approx)
 
     def adopt(self, approx: Approximation) -> None:
@@ -120,7 +115,7 @@ class Accelerated:
     def on_regions(self) -> OnRegions:
         """Newton's method and the paper's message passing are written for region graphs."""
         if not isinstance(self.approx, OnRegions):
-            raise Breakdown(_BELIEFS)
+            raise Breakdown(NO_BELIEFS)
         return self.approx
 
     @property
@@ -138,11 +133,11 @@ class Accelerated:
 
     def spend(self, work: float) -> None:
         self.work += work
-        detail(f"sweep {self.sweeps}, {self.work / self._allowed:.0%} of the effort")
+        detail(f"sweep {self.sweeps}, {self.work / self.allowed:.0%} of the effort")
         if self.work > self.budget:
             raise OutOfWork
 
-    def _run(
+    def run(
         self,
         equations: Stationarity,
         step: Callable[[Floats], Floats],
@@ -163,15 +158,13 @@ class Accelerated:
 
         memory = _memory(schedule.memory, len(eta))
         schedule = replace(schedule, memory=memory, acceptable=1e-11)
-        return iterate(advance, eta, goal, schedule, _BELIEFS)
+        return iterate(advance, eta, goal, schedule, NO_BELIEFS)
 
-    def _newton(self, guess: Point, tolerance: float) -> Beliefs:
+    def newton(self, equations: Equations, eta: Floats, tolerance: float) -> Floats:
         if not self._affords_newton:
-            raise Breakdown(_BELIEFS)
-        equations = self.on_regions.general(guess.beta, guess.lam)
+            raise Breakdown(NO_BELIEFS)
         schedule = Schedule(memory=0, patience=6, limit=60, reach=1.0)
-        step = newton_step(equations)
-        return equations, self._run(equations, step, guess.eta, tolerance, schedule, cost=100)
+        return self.run(equations, newton_step(equations), eta, tolerance, schedule, cost=100)
 
     def relax(self, guess: Point, tolerance: float) -> Beliefs:
         """The beliefs at fixed λ."""
@@ -179,94 +172,24 @@ class Accelerated:
         # Zeros can drive a belief to 0, at a steady rate that is no reason to give up.
         zeros = approx.model.has_zeros
         schedule = Schedule(
-            20, 150 if zeros else 40, 1000, slow=0.7, reach=_REACH if zeros else np.inf
+            20, 150 if zeros else 40, 1000, slow=0.7, reach=REACH if zeros else np.inf
         )
         if approx.is_forest:
             # Messages are final once they have crossed the tree.
             sweeps = len(approx.model.sizes) + 20
             schedule = Schedule(memory=0, patience=sweeps, limit=sweeps)
         try:
-            return equations, self._run(equations, equations.step, guess.eta, tolerance, schedule)
+            return equations, self.run(equations, equations.step, guess.eta, tolerance, schedule)
         except Breakdown:
-            return self._newton(guess, tolerance)
-
-    def descend(
-        self, guess: Point, tolerance: float, share: float = _DESCENT, *, floored: bool = False
-    ) -> Beliefs:
-        """A local minimum by the double loop, from however far away, in a share of the work."""
-        approx, eta = self.on_regions, guess.eta
-        # The first rounds alone would use up the work, so the tables are not even set up.
-        if _ROUNDS * approx.sweep_work > self.budget:
-            raise Breakdown(_BELIEFS)
-        equations = (Floored if floored else Equations)(approx.network, guess.beta, guess.lam)
-        if (residual := equations.residual(eta)) <= max(tolerance, equations.rounding(eta)):
-            return equations, eta
-        passing = approx.passing
-        # A few passes in each round mostly do as well as many, but give no guarantee.
-        passes = int(np.clip(self.budget / (10 * _ROUNDS * passing.sweep_work), 3, 50))
-        slow, quick = passing.stepper(equations, passes, 0.01), passing.stepper(equations, 3)
-        cost = 3 * (1 + passing.sweep_work / approx.sweep_work)
-        runaway, spent = _RUNAWAY * max(residual, 1), self.work
-        rounds, near = 10, None
-        # Once there is some fixed point, a better one is worth no more than the usual share.
-        while self.work - spent < self.budget * (share if near is None else _DESCENT):
-            for _ in range(rounds):
-                before, eta = passing.work, eta + slow(eta)
-                self.sweeps += 1
-                self.spend(passing.work - before + 3 * approx.sweep_work)
-            last, residual = residual, equations.residual(eta)
-            if not residual < runaway:
-                break
-            if residual <= max(tolerance, equations.rounding(eta)):
-                return equations, eta
-            # Close to the minimum, faster methods save most of the slow approach.
-            schedule = Schedule(memory=20, patience=60, limit=1000, reach=1.0)
-            with suppress(Breakdown):
-                if residual < last:
-                    try:
-                        near = self._run(equations, quick, eta, tolerance, schedule, cost)
-                    except Breakdown:
-                        if floored:
-                            raise
-                        near = self._newton(replace(guess, eta=eta), tolerance)[1]
-                    if largest(equations.marginals(near) - equations.marginals(eta)) < 0.05:
-                        break
-            rounds = min(2 * rounds, _ROUNDS // 3)
-        # A fixed point that the descent has not come close to may be a saddle. The caller tests it.
-        if near is None:
-            raise Breakdown(_BELIEFS)
-        return equations, near
-
-    def damp(self, guess: Point, tolerance: float) -> Beliefs:
-        """A fixed point by sweeps, with more damping for as long as they oscillate."""
-        equations, eta = self.approx.equations(guess.beta, guess.lam), guess.eta
-        mixing, sweeps, before = 0.5, 50, np.inf
-        runaway = _RUNAWAY * max(largest(equations.step(eta)), 1)
-        while mixing > 0.01:
-            for _ in range(sweeps):
-                # Zeros can drive a belief to 0 so fast that its logarithm overflows.
-                step = equations.step(eta)
-                eta, last = eta + np.clip(mixing * step, -_REACH, _REACH), eta
-                self.sweeps += 1
-                self.spend(self.approx.sweep_work)
-            if not largest(step) < runaway:
-                eta, mixing, before = guess.eta, mixing / 3, np.inf
-                continue
-            # A belief on its way to 0 keeps the residual up, so the beliefs themselves are watched.
-            moved = largest(equations.marginals(eta) - equations.marginals(last)) / mixing
-            if moved < _CLOSE:
-                with suppress(Breakdown):
-                    schedule = Schedule(20, 40, 1000, mixing=mixing, reach=_REACH)
-                    return equations, self._run(equations, equations.step, eta, tolerance, schedule)
-            elif moved > 0.9 * before:
-                mixing *= 0.6
-            sweeps, before = int(1.5 * sweeps), moved
-        raise Breakdown(_BELIEFS)
+            if not self._affords_newton:
+                raise
+        general = self.on_regions.general(guess.beta, guess.lam)
+        return general, self.newton(general, guess.eta, tolerance)
 
     @contextmanager
-    def keeping(self, share: float) -> Iterator[None]:
-        """Keep this share of the work allowed for what follows the block."""
-        whole, self.budget = self.budget, (1 - share) * self.budget
+    def within(self, work: float) -> Iterator[None]:
+        """Allow the block no more than this much further work."""
+        whole, self.budget = self.budget, min(self.budget, self.work + work)
         try:
             yield
         finally:
@@ -381,12 +304,3 @@ class Accelerated:
         if not response.hessian.stable(self.spend):
             raise Breakdown(UNSTABLE)
         return replace(solution, response=response)
-
-
-class DoubleLoop(Accelerated):
-    """The same outside, with the double loop inside."""
-
-    _any_means = False
-
-    def relax(self, guess: Point, tolerance: float) -> Beliefs:
-        return self.descend(guess, tolerance)

@@ -1,16 +1,22 @@
 """A stationary point without constraints, where the branch from high T does not arrive."""
 
+import math
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 
 from symcvi._progress import stage
 from symcvi.graphs._arrays import Breakdown, TooLarge
 from symcvi.graphs.equations._boundary import Floored
-from symcvi.graphs.solvers._accelerated import Accelerated, Beliefs, OutOfWork, Solution
-from symcvi.graphs.solvers._approximation import Point
+from symcvi.graphs.solvers._accelerated import Accelerated, Beliefs, OutOfWork, Solution, budget_for
+from symcvi.graphs.solvers._approximation import Approximation, Point
+from symcvi.graphs.solvers._descent import damp, descend, minimum
 
-# The shares of the work for a minimum on the boundary, and then for sweeps that seek one inside.
-_BOUNDARY, _INSIDE = 0.7, 0.05
+# The share of the work for a minimum on the boundary, and then those for each way to one inside.
+_BOUNDARY, _INSIDE = 0.8, (0.15, 0.05)
+# From afar, the double loop costs as much as this many sweeps: seldom fewer, and seldom more.
+_FEWEST_SWEEPS, _MOST_SWEEPS = 500, 5000
+# On the boundary the free energy is so flat that a smaller residual would take too long.
+_ATTAINABLE = 1e-4
 _DOUBLE, _DAMPED = "the double loop", "damped sweeps"
 
 
@@ -20,6 +26,11 @@ class Found:
     # The iteration that found it, in words.
     means: str
     stable: bool
+
+
+def ample_work(approx: Approximation) -> float:
+    """An estimate of the work in which the double loop reaches a minimum."""
+    return _MOST_SWEEPS * approx.sweep_work
 
 
 def any_fixed_point(
@@ -41,17 +52,26 @@ def any_fixed_point(
     def by(means: str) -> AbstractContextManager[object]:
         return stage(f"{solver.approx.method} by {means}")
 
-    boundary = None
+    start, boundary = solver.work, None
     # Only larger clusters than Bethe's can have a minimum there that no zero in a table forces.
     if solver.approx.method.clusters:
+        if _FEWEST_SWEEPS * solver.approx.sweep_work > solver.budget - start:
+            return None
         with suppress(Breakdown, OutOfWork), by(_DOUBLE):
-            equations, eta = solver.descend(near, tolerance, _BOUNDARY, floored=True)
-            near = replace(near, eta=eta)
-            if isinstance(equations, Floored) and equations.reached(eta):
-                boundary = Found(Solution(beta, eta, near.lam, equations), _DOUBLE, stable=True)
+            floored = Floored(solver.on_regions.network, beta, near.lam)
+            goal, work = max(tolerance, _ATTAINABLE), _BOUNDARY * solver.budget
+            near = replace(near, eta=descend(solver, floored, near.eta, goal, work))
+            if floored.reached(near.eta):
+                boundary = Found(Solution(beta, near.eta, near.lam, floored), _DOUBLE, stable=True)
+    # A minimum inside is then unlikely, and a larger effort is no reason to seek it for longer.
+    usual = max(min(budget_for(solver.approx.model), solver.budget), solver.work - start)
+    first, second = (share * usual if boundary else math.inf for share in _INSIDE)
     with suppress(Breakdown, OutOfWork), by(_DOUBLE):
-        return tested(solver.descend(near, tolerance), _DOUBLE)
-    kept = max(1 - solver.work / solver.budget - _INSIDE, 0) if boundary else 0
-    with suppress(Breakdown, OutOfWork), by(_DAMPED), solver.keeping(kept):
-        return tested(solver.damp(origin, tolerance), _DAMPED)
+        with solver.within(first):
+            beliefs = minimum(solver, near, tolerance)
+        return tested(beliefs, _DOUBLE)
+    with suppress(Breakdown, OutOfWork), by(_DAMPED):
+        with solver.within(second):
+            beliefs = damp(solver, origin, tolerance)
+        return tested(beliefs, _DAMPED)
     return boundary

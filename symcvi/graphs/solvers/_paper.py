@@ -10,6 +10,7 @@ from symcvi.graphs.solvers._accelerated import NO_MULTIPLIERS, Accelerated, Beli
 from symcvi.graphs.solvers._anderson import Schedule, iterate
 from symcvi.graphs.solvers._approximation import Approximation, Point
 from symcvi.graphs.solvers._cavity import Cavity
+from symcvi.graphs.solvers._descent import minimum
 
 
 class Paper(Accelerated):
@@ -34,9 +35,9 @@ class Paper(Accelerated):
             schedule = Schedule(memory=0, patience=150, limit=10_000, mixing=passing.mixing)
             with suppress(Breakdown):
                 step = passing.stepper(equations)
-                return equations, self._run(equations, step, guess.eta, tolerance, schedule, cost=3)
+                return equations, self.run(equations, step, guess.eta, tolerance, schedule, cost=3)
         self._double = True
-        return self.descend(guess, tolerance)
+        return minimum(self, guess, tolerance)
 
     def _susceptibility(self, point: Point, guess: Floats | None, tolerance: float) -> Floats:
         approx = self.on_regions

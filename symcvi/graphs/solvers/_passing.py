@@ -7,7 +7,9 @@ Heskes, Albers and Kappen's update visits one inner region β at a time. It sets
     (n + c) log q_β ← Σ_α log q_α(x_β) + c log q_β + (any change in the field on β)
 
 over the n outer regions α above β, and rescales each q_α to have that marginal. Inner regions that
-share no outer region have the same colour, and are updated together.
+share no outer region have the same colour, and are updated together. Only single variables and the
+intersections of outer regions are visited: any other inner region has c = 0, and is *implied* by
+the intersection of the outer regions above it.
 
 The double loop raises each c until the free energy is convex, and pays for it with a term that is
 linear in q_β. The result bounds the free energy from above and touches it at the current beliefs,
@@ -22,6 +24,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from symcvi.graphs._arrays import (
+    Bools,
     Floats,
     Ints,
     Sparse,
@@ -32,7 +35,7 @@ from symcvi.graphs._arrays import (
     starts,
 )
 from symcvi.graphs.equations._stationarity import Equations, Network
-from symcvi.graphs.regions._tables import conditionals
+from symcvi.graphs.regions._tables import Tables, conditionals
 from symcvi.graphs.solvers._anderson import Schedule, iterate
 
 
@@ -42,15 +45,29 @@ class _Colour:
     entries: Ints
     begin: Ints
     above: Floats
-    # The outer regions' entries, these to their links, and each link entry's place in `entries`.
+    # The outer regions' entries, and the matrix that spreads a function on the links over them.
     outer: Ints
-    sums: Sparse
     spread: Sparse
+    # Those that no zero forbids, the link entry of each, and the matrix that sums them there.
+    allowed: Ints
+    link: Ints
+    sums: Sparse
+    # Each link entry's place in `entries`, and the matrix that sums them there.
     target: Ints
     collect: Sparse
 
 
-def _colours(network: Network) -> Ints:
+def _implying(tables: Tables) -> Ints:
+    """The link entries from an intersection to the smaller regions that it implies."""
+    holders = np.bincount(tables.target[tables.from_outer], minlength=len(tables.energy))
+    source = tables.sums.indices[tables.sums.indptr[:-1]]
+    alike = ~tables.from_outer & (source != tables.target)
+    alike &= (holders[source] == holders[tables.target]) & ~np.isin(tables.target, tables.single)
+    return np.flatnonzero(alike & ~np.isin(source, tables.target[alike]))
+
+
+def _colouring(network: Network, visited: Bools) -> Ints:
+    """From 1, for the inner regions that are visited."""
     homes, count = defaultdict(list), 0
     for group in network.regions.groups:
         for inner in group.inner.tolist() if group.outer else ():
@@ -58,45 +75,50 @@ def _colours(network: Network) -> Ints:
                 homes[region].append(count)
             count += 1
     # Each outer region's colours so far, as bits.
-    used, colours = [0] * count, []
-    for region in range(len(network.tables.inner_entry)):
+    used, colours = [0] * count, np.zeros(len(visited), np.int64)
+    for region in np.flatnonzero(visited).tolist():
         taken = 0
         for home in homes[region]:
             taken |= used[home]
         bit = ~taken & (taken + 1)
         for home in homes[region]:
             used[home] |= bit
-        colours.append(bit.bit_length())
-    return np.array(colours, np.int64)
+        colours[region] = bit.bit_length()
+    return colours
+
+
+def _colour(tables: Tables, members: Bools) -> _Colour:
+    states = tables.inner_states[members]
+    entries = runs(tables.inner_entry[members], states)
+    links = np.flatnonzero(tables.from_outer & members[tables.inner])
+    place = np.empty(len(tables.energy), np.int64)
+    place[entries] = np.arange(len(entries))
+    target, sums = place[tables.target[links]], tables.sums[links]
+    outer, columns = np.unique(sums.indices, return_inverse=True)
+    sums = csr_array((sums.data, columns, sums.indptr), (len(links), len(outer)))
+    ones, kept = np.ones(len(links)), np.flatnonzero(tables.allowed[outer])
+    collect = csr_array((ones, (target, np.arange(len(links)))), (len(entries), len(links)))
+    link = sums.tocsc().indices[kept].astype(np.int64)
+    above, allowed = collect @ ones, (outer[kept], link, sums[:, kept])
+    return _Colour(entries, starts(states), above, outer, sums.T, *allowed, target, collect)
 
 
 class Passing:
     def __init__(self, network: Network) -> None:
         self._network, self._tables = network, network.tables
-        tables, colours = network.tables, _colours(network)
-        self._colours = []
-        for colour in np.unique(colours):
-            states = tables.inner_states[colours == colour]
-            entries = runs(tables.inner_entry[colours == colour], states)
-            links = np.flatnonzero(tables.from_outer & (colours[tables.inner] == colour))
-            place = np.empty(len(tables.energy), np.int64)
-            place[entries] = np.arange(len(entries))
-            target, sums = place[tables.target[links]], tables.sums[links]
-            outer, columns = np.unique(sums.indices, return_inverse=True)
-            sums = csr_array((sums.data, columns, sums.indptr), (len(links), len(outer)))
-            ones = np.ones(len(links))
-            collect = csr_array((ones, (target, np.arange(len(links)))), (len(entries), len(links)))
-            above = collect @ ones
-            self._colours.append(
-                _Colour(entries, starts(states), above, outer, sums, sums.T, target, collect)
-            )
-        # A field on each statistic, as a function on its inner region's table.
-        self._own_tables = tables.sums.T @ tables.values[:, tables.own]
+        tables, links = network.tables, _implying(network.tables)
+        # The entries of the implied regions, and the matrix that gives them as marginals.
+        self._implied, self._implied_sums = tables.target[links], tables.sums[links]
+        colours = _colouring(network, ~np.isin(tables.inner_entry, self._implied))
+        self._colours = [_colour(tables, colours == k) for k in np.unique(colours[colours > 0])]
+        # A field on each statistic, as a function on the table of a region that is visited.
+        own = (tables.sums.T @ tables.values[:, tables.own]).tocsr()
+        self._own_tables = own + self._implied_sums.T @ own[self._implied]
         # Parallel mean fields and larger regions oscillate unless they are damped.
         plain = len(tables.own) == network.basis.shape[1] and not network.mean_energy
         self.mixing = 1.0 if plain else 0.5
         # One sweep, in the units of `Approximation.sweep_work`. Each colour has a fixed cost.
-        self.sweep_work = sum(1e4 + 2 * len(colour.outer) for colour in self._colours)
+        self.sweep_work = sum(1e4 + 2 * len(c.allowed) + 3 * len(c.target) for c in self._colours)
         # The work so far.
         self.work = 0.0
         # CLBP's power 1/(n + c) has no meaning otherwise.
@@ -116,40 +138,64 @@ class Passing:
         extra[tables.single] += np.repeat(kappa, model.sizes)
         return extra
 
-    def _sweep(self, logs: Floats, shift: Floats, counts: Floats, pending: Floats | None) -> None:
-        """Update `logs` in place, and add the changes to `shift`."""
-        for colour in self._colours:
-            entries = colour.entries
-            old = logs[entries]
-            gaps = self._tables.gaps(colour.sums, logs[colour.outer], old[colour.target])
-            pull = colour.collect @ gaps + (0 if pending is None else pending[entries])
-            change = pull / (colour.above + counts[entries])
+    def _sweep(
+        self, logs: Floats, sent: list[Floats], counts: Floats, pending: Floats | None
+    ) -> None:
+        """Update `logs` in place, and add to the messages that each colour has sent upwards.
+
+        An inner region's forbidden entries are kept finite, to record what they gain. Those of an
+        outer region are skipped, and can be had from the messages.
+        """
+        tables = self._tables
+        for colour, total in zip(self._colours, sent, strict=True):
+            entries, outer = colour.entries, logs.take(colour.allowed)
+            old = logs.take(entries) + tables.barrier.take(entries)
+            gaps = tables.gaps(colour.sums, outer, old.take(colour.target))
+            pull = colour.collect @ gaps + (0 if pending is None else pending.take(entries))
+            change = pull / (colour.above + counts.take(entries))
             change -= np.repeat(log_totals(old + change, colour.begin), np.diff(colour.begin))
-            above = colour.spread @ (change[colour.target] - gaps)
-            for tables in logs, shift:
-                tables[entries] += change
-                tables[colour.outer] += above
+            message = change.take(colour.target) - gaps
+            logs[entries] += change
+            logs[colour.allowed] = outer + message.take(colour.link)
+            total += message
         self.work += self.sweep_work
 
     def stepper(
-        self, equations: Equations, passes: int = 0, accuracy: float = 0.0
+        self, equations: Equations, passes: int = 0, accuracy: float = 0.0, rounds: int = 1
     ) -> Callable[[Floats], Floats]:
-        """The change in η from one sweep of CLBP, or from one round of the double loop.
+        """The change in η from one sweep of CLBP, or from some rounds of the double loop.
 
         A round makes up to `passes` sweeps, until one adds less than `accuracy` of the change.
         """
         tables = self._tables
-        counts = tables.entry_count + (self._raised(equations) if passes else 0)
+        raised = self._raised(equations) if passes else np.zeros(len(tables.energy))
+        counts = tables.entry_count + raised
+
+        def linear(logs: Floats) -> Floats:
+            """The fields in the bound that touches the free energy at these beliefs."""
+            return raised * logs + equations.fields(logs + tables.barrier)
 
         def step(eta: Floats) -> Floats:
-            logs = equations.logs(eta)
-            force, shift = equations.drive(logs) - tables.totals @ eta, np.zeros(len(logs))
-            self._sweep(logs, shift, counts, self._own_tables @ force)
-            for _ in range(1, passes):
-                before = shift.copy()
-                self._sweep(logs, shift, counts, None)
-                if largest(shift - before) < accuracy * largest(shift):
-                    break
+            start = equations.logs(eta)
+            pending = self._own_tables @ (equations.drive(start) - tables.totals @ eta)
+            start = np.where(tables.allowed, start, 0.0)
+            logs, sent = start.copy(), [np.zeros(len(each.target)) for each in self._colours]
+            for left in reversed(range(rounds)):
+                touched = logs.copy()
+                self._sweep(logs, sent, counts, pending)
+                for _ in range(1, passes):
+                    before = logs.copy()
+                    self._sweep(logs, sent, counts, None)
+                    if largest(logs - before) < accuracy * largest(logs - touched):
+                        break
+                if left:
+                    pending = linear(logs) - linear(touched)
+            beliefs, implied = logs + tables.barrier, self._implied
+            logs[implied] += tables.gaps(self._implied_sums, beliefs, beliefs[implied])
+            shift = logs - start
+            shift[: tables.inner_entry.min()] = 0
+            for colour, total in zip(self._colours, sent, strict=True):
+                shift[colour.outer] += colour.spread @ total
             return tables.fit(shift)
 
         return step
@@ -170,7 +216,7 @@ class Passing:
         q, feedback = np.exp(logs), equations.feedback(equations.means(logs))
         extra = self._raised(equations) if double else np.zeros(len(q))
         counts = tables.entry_count + extra
-        linear = [conditionals(colour.sums, logs[colour.outer]) for colour in self._colours]
+        linear = [conditionals(colour.sums, logs[colour.allowed]) for colour in self._colours]
         alive = logs > tables.floor
         means = (network.means @ diags_array(q[tables.single])).tocsr()
         start = np.zeros((len(q), count)) if guess is None else guess.copy()
@@ -187,7 +233,7 @@ class Passing:
             for _ in range(3 if double else 1):
                 for colour, conditional in zip(self._colours, linear, strict=True):
                     entries = colour.entries
-                    gaps = conditional @ response[colour.outer] - response[entries[colour.target]]
+                    gaps = conditional @ response[colour.allowed] - response[entries[colour.target]]
                     gaps[~alive[entries[colour.target]]] = 0
                     change = colour.collect @ gaps + pending[entries]
                     change /= (colour.above + counts[entries])[:, None]

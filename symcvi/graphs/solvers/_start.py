@@ -10,9 +10,10 @@ from symcvi._progress import stage
 from symcvi.graphs._arrays import Bools, Breakdown, Ints, joined, largest
 from symcvi.graphs.model._ties import ties_of
 from symcvi.graphs.regions._constraints import Dropped
-from symcvi.graphs.solvers._accelerated import Accelerated
+from symcvi.graphs.solvers._accelerated import Accelerated, OutOfWork
 from symcvi.graphs.solvers._anneal import ROUGH, BranchEnded
 from symcvi.graphs.solvers._approximation import Approximation, Point
+from symcvi.graphs.solvers._descent import minimum
 from symcvi.graphs.solvers._families import approximation
 
 # A pair keeps its constraint if that asks for a smaller λ than this. The first that starts is used.
@@ -160,6 +161,6 @@ def cold_start(solver: Accelerated, beta: float) -> Point:
     try:
         eta = solver.relax(Point(level, eta, origin.lam), ROUGH)[1]
     except Breakdown:
-        with suppress(Breakdown):
-            eta = solver.descend(Point(level, eta, origin.lam), ROUGH)[1]
+        with suppress(Breakdown, OutOfWork):
+            eta = minimum(solver, Point(level, eta, origin.lam), ROUGH)[1]
     return _begin(solver, Point(level, eta, origin.lam))

@@ -15,17 +15,12 @@ from symcvi.graphs.equations._stationarity import Response
 from symcvi.graphs.response._gaps import covariance_gaps
 from symcvi.graphs.results._assemble import result
 from symcvi.graphs.results._infer_result import Inference
-from symcvi.graphs.solvers._accelerated import (
-    Accelerated,
-    DoubleLoop,
-    OutOfWork,
-    Solution,
-    budget_for,
-)
+from symcvi.graphs.solvers._accelerated import Accelerated, OutOfWork, Solution, budget_for
 from symcvi.graphs.solvers._anneal import SPENT, BranchEnded, anneal, fewest_steps
 from symcvi.graphs.solvers._approximation import Approximation, Point, Setup
+from symcvi.graphs.solvers._descent import DoubleLoop
 from symcvi.graphs.solvers._families import approximation, finding_work
-from symcvi.graphs.solvers._minimum import any_fixed_point
+from symcvi.graphs.solvers._minimum import ample_work, any_fixed_point
 from symcvi.graphs.solvers._paper import Paper
 from symcvi.graphs.solvers._start import cold_start, hot_start
 from symcvi.graphs.verbs import _warnings
@@ -37,6 +32,7 @@ SOLVERS = {"accelerated": Accelerated, "paper": Paper, "double-loop": DoubleLoop
 _CHECKED = 3000
 # On regions larger than the factors, a step of the annealing seldom takes fewer sweeps.
 _FEWEST_SWEEPS = 40
+_KEPT = 0.5
 
 
 @dataclass(eq=False)
@@ -103,9 +99,10 @@ class Answer:
         )
 
 
-def _kept(approx: Approximation) -> float:
-    """The share of the work that is kept for a fixed point that annealing does not reach."""
-    return 0.0 if approx.constraints.size or approx.is_exact else 0.5
+def _for_annealing(solver: Accelerated) -> float:
+    """Without constraints, some work is kept for a fixed point that annealing does not reach."""
+    approx = solver.approx
+    return solver.allowed * (1 if approx.constraints.size or approx.is_exact else 1 - _KEPT)
 
 
 def _afford(method: Method, work: float, budget: float, effort: float) -> None:
@@ -126,8 +123,7 @@ def regions_for(setup: Setup, options: Options) -> Approximation:
 def solver_for(approx: Approximation, options: Options) -> Accelerated:
     """Refuses at once regions that could not be solved within the effort allowed."""
     solver = SOLVERS[options.solver](approx, options.bound, options.softness, options.effort)
-    for_annealing = (1 - _kept(approx)) * solver.budget
-    _afford(approx.method, least_work(approx, options.T), for_annealing, options.effort)
+    _afford(approx.method, least_work(approx, options.T), _for_annealing(solver), options.effort)
     return solver
 
 
@@ -143,7 +139,7 @@ def least_work(approx: Approximation, T: float) -> float:
 def solve(solver: Accelerated, options: Options, start: Inference | None = None) -> Answer:
     """Raises NoSolutionError if the solution ends before it reaches T."""
     try:
-        with stage(str(solver.approx.method)), solver.keeping(_kept(solver.approx)):
+        with stage(str(solver.approx.method)), solver.within(_for_annealing(solver)):
             return _annealed(solver, options, start)
     except Breakdown as failure:
         raise NoSolutionError(f"{failure}: try a larger tolerance, or the method exact.") from None
@@ -199,7 +195,8 @@ def _fixed_point(solver: Accelerated, end: BranchEnded, options: Options) -> Ans
     found = any_fixed_point(solver, end.last, 1 / options.T, options.tolerance)
     if found is None:
         end.cause += "; nor does any other iteration converge with the effort allowed"
-        raise no_solution(solver.approx, end, options)
+        ample = options.effort * ample_work(solver.approx) / (_KEPT * solver.allowed)
+        raise no_solution(solver.approx, end, options, ample)
     answer = Answer(solver, options, found.solution, stable=found.stable)
     if not found.stable:
         answer.notes.append(
