@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sympy import Eq, Expr, Symbol
 
     from symcvi.homogeneous.documents._sections import Writer
-    from symcvi.symbolic._derivation import SymbolicDerivation
+    from symcvi.symbolic._derivation import Item, SymbolicDerivation
 
 # A site's cell, or the spin there, as a sentence spells it.
 _CELL = re.compile(r"(?:\bs)?\(-?\d+(?:,-?\d+)*\)(?:\^\d)?")
@@ -223,7 +223,7 @@ def derive(
         model=spins.record(defaults=False),
         method=str(parsed),
         settings={"T": temperature and spell(temperature), "brief": brief},
-        lines=lines_of(writer, brief),
+        lines=tuple(line for line, _ in lines_of(writer, brief)),
     )
     vars(result).update(_model=spins, _writer=writer)
     return result
@@ -236,8 +236,8 @@ def _write(model: SpinModel, method: Method, T: Fraction | None) -> Writer:
         return Writer(model, method, T)
 
 
-def lines_of(writer: Writer, brief: bool = False) -> tuple[Line, ...]:
-    """Each item as text and as LaTeX, which is all that a saved derivation keeps."""
+def lines_of(writer: Writer, brief: bool = False) -> list[tuple[Line, Item]]:
+    """Each item as text and as LaTeX, which is all that a saved derivation keeps, and as itself."""
     from symcvi.symbolic._printing import as_latex, as_text
 
     lines, parameters = [], writer.setting.parameters.values()
@@ -253,5 +253,6 @@ def lines_of(writer: Writer, brief: bool = False) -> tuple[Line, ...]:
             marked = _CELL.sub(r"$\g<0>$", form).format(*latex)
             # An equation within a sentence is one formula, and so is a set of sites.
             marked = marked.replace("$ = $", " = ").replace("$ $", r"\,")
-            lines.append(Line(section=section, prose=prose, text=form.format(*text), latex=marked))
-    return tuple(lines)
+            line = Line(section=section, prose=prose, text=form.format(*text), latex=marked)
+            lines.append((line, item))
+    return lines

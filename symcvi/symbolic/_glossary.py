@@ -118,7 +118,7 @@ class Glossary:
             self.add(name, where, stem=stem, plural=where, note=note)
 
     def _variable(self, sector: Sector) -> Expr:
-        return symbol("psi", self._free.names.suffix(sector))
+        return self._free.names.in_sector(sector, "psi")
 
     def _multipliers(self) -> None:
         free, spins = self._free, self._free.statistics.spins

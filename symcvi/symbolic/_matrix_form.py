@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
@@ -50,7 +51,8 @@ class MatrixForm:
         self._free, self._derivation = free, derivation
         self._kernel = kernel = kernel_for(free.statistics, sector)
         derivation.waves = sympy.symbols(f"k_1:{free.ansatz.cell.dimension + 1}", real=True)
-        self._suffix, self._small = free.names.suffix(sector), kernel.size <= _ENTRY_ROWS
+        self._symbol = partial(free.names.in_sector, sector)
+        self._first, self._small = free.names.is_first(sector), kernel.size <= _ENTRY_ROWS
         short = is_small(free.regions) or len(free.regions.outer[0]) <= 2
         self._regions: Hessian | RegionMatrices
         if self._small and short and has_one_row(free.statistics):
@@ -77,7 +79,7 @@ class MatrixForm:
         derivation.notation[self._X] = sympy.Inverse(self.H)
 
     def _matrix(self, head: str, rows: int) -> Expr:
-        return sympy.MatrixSymbol(symbol(head, self._suffix).name, rows, rows)
+        return sympy.MatrixSymbol(self._symbol(head).name, rows, rows)
 
     def _introduce(self) -> None:
         kernel, derivation = self._kernel, self._derivation
@@ -140,7 +142,7 @@ class MatrixForm:
 
     def _say_phases(self) -> None:
         kernel = self._kernel
-        if self._suffix:
+        if not self._first:
             return
         self._derivation.say(
             "It is a Fourier sum, with the phase of the step from the row's site to the column's."
@@ -153,7 +155,7 @@ class MatrixForm:
     def _in_closed_form(self, hessian: Hessian) -> Elements:
         """The real-space elements, where they join only sites."""
         derivation, names = self._derivation, self._free.names
-        if self._suffix:
+        if not self._first:
             derivation.say("The transverse response follows in the same way:")
         else:
             derivation.say(HESSIAN[:-1] + ":")
@@ -176,12 +178,12 @@ class MatrixForm:
         elements, names = matrices.elements(), dict[Expr, Expr]()
         for place in sorted(elements, key=nearest_first):
             if (value := derivation.put(elements[place])) != 0 and value not in names:
-                names[value] = derivation.define(symbol("g", str(len(names)), self._suffix), value)
+                names[value] = derivation.define(self._symbol("g", str(len(names))), value)
             elements[place] = names.get(value, value)
         return elements
 
     def _as_number(self, elements: Elements) -> None:
-        self.H, self._real = symbol("H", self._suffix), True
+        self.H, self._real = self._symbol("H"), True
         self._X = sympy.ImmutableMatrix([1 / self.H])
         self._derivation.say("At each wavevector the inverse response is")
         self._derivation.define(self.H, self._transform(elements, 0, 0))
@@ -196,7 +198,7 @@ class MatrixForm:
         with derivation.only("program"):
             for i, j in upper:
                 if (value := self._transform(elements, self._order[i], self._order[j])) != 0:
-                    name = symbol("H", f"{i}_{j}", self._suffix)
+                    name = self._symbol("H", f"{i}_{j}")
                     if value.has(sympy.I):
                         name, self._real = sympy.Symbol(name.name), False
                     plain = isinstance(self._regions, Hessian) and value.is_Atom
@@ -273,7 +275,7 @@ class MatrixForm:
 
         if rows == 1:
             value = X[0, 0] if self._real else real_part(X[0, 0])
-            margin = derivation.define(symbol("chi_k", self._suffix), value)
+            margin = derivation.define(self._symbol("chi_k"), value)
             derivation.notation[margin] = value
         else:
             margin = lowest(X if rows == kernel.size else X[:rows, :rows])

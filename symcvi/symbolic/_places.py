@@ -42,11 +42,15 @@ def place(free: FreeEnergy, orbit: Orbit) -> str:
     return f"a {name}" if name else f"the {kind} {sites_of(free, orbit)}"
 
 
-def spins_of(free: FreeEnergy, orbit: Orbit, head: str = "s", suffix: str = "") -> list[Expr]:
+def _spin(mark: str) -> Expr:
+    return symbol("s", mark)
+
+
+def spins_of(free: FreeEnergy, orbit: Orbit, named: Callable[[str], Expr] = _spin) -> list[Expr]:
     """For each position: s alone, s_i and s_j, or numbered as `sites_of` lists them."""
     marks = {1: [""], 2: ["i", "j"]}.get(len(orbit)) or [str(n + 1) for n in range(len(orbit))]
     order = free.names.order(orbit)
-    return [symbol(head, marks[order.index(i)], suffix) for i in range(len(orbit))]
+    return [named(marks[order.index(i)]) for i in range(len(orbit))]
 
 
 def statistic(free: FreeEnergy, orbit: Orbit, label: Label) -> Expr:

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import prod
 from typing import TypeAlias
@@ -25,7 +25,7 @@ from symcvi.symbolic._derivation import SymbolicDerivation, listed
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._places import place, spelled, spins_of
 from symcvi.symbolic._simplify import rational, shortest
-from symcvi.symbolic._symbols import Expr, symbol
+from symcvi.symbolic._symbols import Expr
 
 # The elements of H in real space, by their offset, row and column.
 Elements: TypeAlias = dict[tuple[Step, int, int], Expr]
@@ -49,7 +49,7 @@ class RegionMatrices:
 
     def __init__(self, free: FreeEnergy, kernel: Kernel, derivation: SymbolicDerivation) -> None:
         self._free, self._kernel, self._derivation = free, kernel, derivation
-        self.suffix = free.names.suffix(kernel.sector)
+        self._symbol = partial(free.names.in_sector, kernel.sector)
         self._named: dict[str, dict[Expr, Expr]] = defaultdict(dict)
         self._titles: Counter[str] = Counter()
         counted = (
@@ -87,11 +87,9 @@ class RegionMatrices:
         products = sorted(contribution.products, key=lambda p: (len(_positions(p)), p.at(ranks)))
         title = free.names.region(region)
         self._titles[title] += 1
-        name = symbol(
-            title, f"n{self._titles[title]}" * (self._titles[title] > 1), self.suffix
-        ).name
-        size = len(products)
-        V, W = (sympy.MatrixSymbol(f"{head}_{name}", size, size) for head in "VW")
+        marks = title, f"n{self._titles[title]}" * (self._titles[title] > 1)
+        name, size = self._symbol(*marks).name, len(products)
+        V, W = (sympy.MatrixSymbol(self._symbol(head, *marks).name, size, size) for head in "VW")
         if size > 1:
             self._say_rows(V, region, products)
         first = _first_alike(region, products)
@@ -112,7 +110,7 @@ class RegionMatrices:
         free = self._free
         potts = isinstance(free.statistics.spins, PottsSpins)
         plain = spins_of(free, region)
-        spins = spins_of(free, region, "psi", self.suffix) if potts else plain
+        spins = spins_of(free, region, partial(self._symbol, "psi")) if potts else plain
         rows, parts = [], []
         for each in products:
             blocks = " / ".join(" ".join("{}" for _ in block) for block in each.blocks)
@@ -128,7 +126,7 @@ class RegionMatrices:
         if value.is_Atom:
             return value
         if value not in named:
-            name = symbol(head, str(len(named) + 1), self.suffix)
+            name = self._symbol(head, str(len(named) + 1))
             named[value] = self._derivation.define(name, value, shortest(_factored(value), value))
         return named[value]
 

@@ -9,7 +9,7 @@ from symcvi.model._spins import Sector
 from symcvi.model._statistics import Covariance
 from symcvi.symbolic._free_energy import FreeEnergy
 from symcvi.symbolic._program import Program
-from symcvi.symbolic._symbols import Expr, symbol
+from symcvi.symbolic._symbols import Expr
 
 
 @dataclass
@@ -34,7 +34,7 @@ def band_coordinate(free: FreeEnergy, sector: Sector) -> Expr:
     """None where the constraints carry none."""
     if not (free.multipliers and free.ansatz.banded):
         return None
-    return symbol("s", free.names.suffix(sector))
+    return free.names.in_sector(sector, "s")
 
 
 def kernel_inputs(free: FreeEnergy, sector: Sector) -> list[Expr]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from string import ascii_lowercase
 from typing import TypeAlias
 
@@ -52,6 +52,8 @@ class Names:
         self._larger = [o for o in regions.orbits if len(o) > 1 and o.holders]
         extents = sorted({regions.extent(pair) for pair in regions.pairs})
         self._shells = [[o for o in regions.pairs if regions.extent(o) == x] for x in extents]
+        # Each transverse name that has been given out, and that of its longitudinal counterpart.
+        self.transverse: dict[str, str] = {}
         self._places: dict[str, list[Parameter]] = {}
         for parameter in statistics.parameters:
             self._places.setdefault(self.field(parameter.statistic).name, []).append(parameter)
@@ -62,9 +64,19 @@ class Names:
             return str(self._larger.index(orbit) + 1) * (len(self._larger) > 1)
         return site_names(self._ansatz)[orbit.sites[0]] * (len(self._kinds) > 1)
 
-    def suffix(self, sector: Sector) -> str:
-        """The first sector, which holds the spin itself, goes without one."""
-        return sector.name * (sector != self._statistics.sectors[0])
+    def is_first(self, sector: Sector) -> bool:
+        """The first sector holds the spin itself."""
+        return sector == self._statistics.sectors[0]
+
+    def in_sector(self, sector: Sector, *parts: str, after: Sequence[str] = ()) -> Expr:
+        """A quantity that each sector has. The first sector's goes without the sector's name."""
+        plain = symbol(*parts, *after)
+        if self.is_first(sector):
+            return plain
+        own = symbol(*parts, sector.name, *after)
+        if sector.across:
+            self.transverse[own.name] = plain.name
+        return own
 
     def shell(self, orbit: Orbit) -> int:
         """0 for a site, and for a pair the rank of its distance among those that occur."""
@@ -136,31 +148,32 @@ class Names:
         places = self._places[name]
         return symbol(name, _letter(places.index(parameter)) * (len(places) > 1))
 
-    def _suffixes(self, covariance: Covariance) -> list[str]:
-        sector = covariance.sector.name
-        label = self._label(covariance.powers[0])
-        return [sector * (sector == "transverse"), self.letter(covariance.orbit), label]
+    def _of_covariance(self, head: str, covariance: Covariance, label: str = "") -> Expr:
+        after = self.letter(covariance.orbit), label or self._label(covariance.powers[0])
+        # The powers in the label already tell the even sector from the odd one.
+        if covariance.sector.across:
+            return self.in_sector(covariance.sector, head, after=after)
+        return symbol(head, *after)
 
     def covariance(self, covariance: Covariance) -> Expr:
         shell = self.shell(covariance.orbit)
-        return symbol({0: "v", 1: "C"}.get(shell, f"C{shell}"), *self._suffixes(covariance))
+        return self._of_covariance({0: "v", 1: "C"}.get(shell, f"C{shell}"), covariance)
 
     def response(self, covariance: Covariance) -> Expr:
         shell = self.shell(covariance.orbit)
         head = {0: "chi_ii", 1: "chi_ij", 2: "chi_ik"}.get(shell, f"chi{shell}")
-        return symbol(head, *self._suffixes(covariance))
+        return self._of_covariance(head, covariance)
 
     def element(self, covariance: Covariance) -> Expr:
         """Of χ⁻¹, where that is local."""
         shell = self.shell(covariance.orbit)
-        return symbol({0: "a", 1: "b"}.get(shell, f"b{shell}"), *self._suffixes(covariance))
+        return self._of_covariance({0: "a", 1: "b"}.get(shell, f"b{shell}"), covariance)
 
     def multiplier(self, each: Covariance | Constraint) -> Expr:
         covariance = each.covariance if isinstance(each, Constraint) else each
-        parts = self._suffixes(covariance)
-        if isinstance(each, Constraint) and each.state is not None:
-            parts[2] = f"state{each.state}"
-        return symbol(f"lambda{self.shell(covariance.orbit)}", *parts)
+        state = each.state if isinstance(each, Constraint) else None
+        label = "" if state is None else f"state{state}"
+        return self._of_covariance(f"lambda{self.shell(covariance.orbit)}", covariance, label)
 
 
 def _letter(number: int) -> str:

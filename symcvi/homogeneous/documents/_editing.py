@@ -17,7 +17,6 @@ from symcvi.symbolic._simplify import by_sizes, rational
 from symcvi.symbolic._symbols import Expr, q, symbol, z
 
 _SIZES = (q, z, D, sympy.Symbol("N", positive=True))
-_ACROSS = "_transverse"
 
 
 def edited(
@@ -39,7 +38,10 @@ def edited(
         page.transform(lambda part: by_sizes(part, _SIZES))
         for items in page.sections.values():
             items[:] = map(_upright, items)
-        sections = {title: _tidy_prose(_mirrored(items)) for title, items in page.sections.items()}
+        sections = {
+            title: _tidy_prose(_mirrored(items, free.names.transverse))
+            for title, items in page.sections.items()
+        }
         page.sections = {title: items for title, items in sections.items() if items}
     return [first, second]
 
@@ -163,26 +165,26 @@ def _upright(item: Item) -> Item:
     return item
 
 
-def _mirrored(items: list[Item]) -> list[Item]:
+def _mirrored(items: list[Item], transverse: Mapping[str, str]) -> list[Item]:
     """Words take the place of the transverse formulas that have the form of the others."""
 
     def plain(item: Item) -> Expr:
         parts = sympy.Tuple(*item.parts)
-        names = {x: x.name.replace(_ACROSS, "") for x in parts.atoms(sympy.Symbol)}
+        names = {x: transverse.get(x.name, x.name) for x in parts.atoms(sympy.Symbol)}
         return parts.xreplace({x: sympy.Symbol(name) for x, name in names.items()})
 
     names = _names(x for item in items for x in item.parts)
-    twinned = {name.replace(_ACROSS, "") for name in names if _ACROSS in name}
+    twinned = {transverse[name] for name in names if name in transverse}
     found: list[Item] = []
     for defines, group in groupby(items, lambda item: item.kind == "definition"):
         run = list(group)
-        forms = {plain(x) for x in run if defines and _ACROSS not in _defined(x)}
+        forms = {plain(x) for x in run if defines and _defined(x) not in transverse}
         alike: list[Item] = []
         for item in run[::-1] if forms else ():
             later = (x for x in run[run.index(item) + 1 :] if x not in alike)
             if (
                 item.parts[0].is_Symbol
-                and _ACROSS in _defined(item)
+                and _defined(item) in transverse
                 and plain(item) in forms
                 and not _names(item.parts) & twinned
                 and _defined(item) not in _names(x.parts[1] for x in later)

@@ -1,9 +1,8 @@
 """The pages under derivations/, which `make derivations` writes by running this module."""
 
-import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -15,7 +14,7 @@ from symcvi.homogeneous._model import Homogeneous, spin_model
 from symcvi.homogeneous.documents import _document
 from symcvi.homogeneous.documents._document import Line
 from symcvi.homogeneous.documents._sections import Writer
-from symcvi.symbolic._derivation import listed
+from symcvi.symbolic._derivation import Item, listed
 
 _PLAQUETTES = ("plaquette", "plaquette-full")
 # The sections that every derivation has in full.
@@ -58,16 +57,17 @@ def _unsaid(lines: tuple[Line, ...], said: set[str]) -> list[Line]:
     return [line for line in lines if line.text not in repeated]
 
 
-def _amended(lines: tuple[Line, ...], base: tuple[Line, ...], title: str) -> list[Line] | None:
+def _amended(
+    lines: Sequence[Line], items: Sequence[Item], base: Sequence[Item], title: str
+) -> list[Line] | None:
     """A step that ends with the formulas of `base`, but for a few, gives only those few."""
-    theirs = [x for x in base if not x.prose]
+    theirs = [x.shown for x in base if x.kind != "prose"]
     places = [i for i, line in enumerate(lines) if not line.prose]
     start = max(len(places) - len(theirs), 0)
     before, places = places[:start], places[start:]
-    ours = [lines[i] for i in places]
-    changed = [x for x in ours if x not in theirs]
-    left_sides = [[re.split(" [=>] ", x.text)[0] for x in each] for each in (ours, theirs)]
-    if left_sides[0] != left_sides[1] or not 0 < 2 * len(changed) < len(ours):
+    changed = [lines[i] for i in places if items[i].shown not in theirs]
+    same_left_sides = [items[i].shown[0] for i in places] == [left for left, _ in theirs]
+    if not (same_left_sides and 0 < 2 * len(changed) < len(places)):
         return None
     text = f"The response and the condition for stability are those of {title}, except that"
     pointer = Line(section=lines[0].section, prose=True, text=text, latex=text)
@@ -81,15 +81,15 @@ def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
     for name in page.models:
         stated: set[Line] = set()
         # Each approximation's first response, and its title.
-        responses: dict[str, tuple[tuple[Line, ...], str]] = {}
+        responses: dict[str, tuple[Sequence[Item], str]] = {}
         for method in page.methods:
             model = Homogeneous(name, states=page.states, spin=page.spin)
             writer = Writer(spin_model(model), parse_method(method), None, any_states=True)
             title = f"{method} on {name}"
             lines: list[Line] = []
             earlier, place = defaultdict(list), 0
-            for section, group in groupby(lines_of(writer), lambda line: line.section):
-                shown = tuple(group)
+            for section, group in groupby(lines_of(writer), lambda pair: pair[0].section):
+                shown, items = zip(*group, strict=True)
                 first = seen.setdefault(shown, title)
                 if section == "Model":
                     lines += (line for line in shown if line not in stated)
@@ -97,8 +97,8 @@ def _parts(page: _Page) -> Iterator[tuple[str, list[Line]]]:
                 elif section in _RESULTS:
                     lines += shown
                 elif first == title and section == "Response":
-                    base = responses.setdefault(method.partition("-")[0], (shown, title))
-                    lines += _amended(shown, *base) or _unsaid(shown, said)
+                    base = responses.setdefault(method.partition("-")[0], (items, title))
+                    lines += _amended(shown, items, *base) or _unsaid(shown, said)
                 elif first == title:
                     lines += _unsaid(shown, said)
                 else:

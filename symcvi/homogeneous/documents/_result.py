@@ -97,7 +97,7 @@ class ResultWriter:
             "Transverse fluctuations are those of {} = {}.",
         )
         for sector in free.statistics.sectors:
-            name = symbol("psi", free.names.suffix(sector))
+            name = free.names.in_sector(sector, "psi")
             result.say(words[sector.across], name, potts_variable(free, sector, result.put))
 
     def _each(self, orbit: Orbit) -> str:
@@ -148,7 +148,7 @@ class ResultWriter:
             kept += [
                 free.names.element(c) for c in free.statistics.covariances if c.sector == sector
             ]
-            kept += [symbol(name, free.names.suffix(sector)) for name in "tG"]
+            kept += [free.names.in_sector(sector, name) for name in "tG"]
         definitions, equations = formulas.written(equations, wanted, kept)
         own |= {*formulas.needs(*reported)}
         self._later = {name: definitions.pop(name) for name in list(definitions) if name not in own}

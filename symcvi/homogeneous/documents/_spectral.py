@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 
 import sympy
@@ -62,12 +62,13 @@ class Spectral:
 
     def responses(self, free: FreeEnergy, hessian: Hessian, write: Callable[..., object]) -> None:
         """χ on a site and on a bond, from a and b."""
-        suffix = free.names.suffix(hessian.sites[0].sector)
+        sector = hessian.sites[0].sector
+        named = partial(free.names.in_sector, sector)
         a, b = map(free.names.element, hessian.elements)
-        t, G = symbol("t", suffix), symbol("G", suffix)
+        t, G = named("t"), named("G")
         write(t, -b / a)
         self._derivation.divisors.append(t)
-        value = self._green(t, lambda name: symbol(name, suffix), write, first=not suffix)
+        value = self._green(t, named, write, first=free.names.is_first(sector))
         if self._forms.rational:
             # The eigenvalues' sum is so short that χ reads best in a and b.
             G = value.xreplace({t: -b / a})
@@ -171,7 +172,7 @@ class Spectral:
             return [(sympy.Add(*total), self.page.log_determinant())]
         found = []
         for sector in free.statistics.sectors:
-            a, b, own = (symbol(name, free.names.suffix(sector)) for name in "abt")
+            a, b, own = (free.names.in_sector(sector, name) for name in "abt")
             regions = Hessian(free, sector).log_determinant(derivation.put)
             shown = self._forms.spectral_mean(sympy.Lambda(GAMMA, sympy.log(a + GAMMA * b)))
             found.append(
