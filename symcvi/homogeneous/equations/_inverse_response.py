@@ -168,10 +168,8 @@ class InverseResponse:
         self.own = own.reshape(steps, rows, rows)
         excess = excess.reshape(steps, kernel.size, kernel.size)
         self._counts = array(ctx, layout.counts)
-        table, step, r, c, i, j = layout.spread
-        terms = (direct * self._counts * self.norm)[table] * self.basis[r, i] * self.basis[c, j]
-        self._direct = numpy.full(self.own.shape, ctx.number(0), dtype=terms.dtype)
-        numpy.add.at(self._direct, (step, i, j), terms)
+        weights = direct * self._counts * self.norm
+        self._direct = self.transformed(self.basis.T, weights, summed=True)
         excess[:, :rows, :rows] -= self._direct
         self.blocks = Blocks(layout.offsets, excess, rows, layout.owners)
 
@@ -180,11 +178,19 @@ class InverseResponse:
         """For each covariance, the contraction that sums its elements of χ or of C."""
         return self.transformed(self.basis.T, self.norm)
 
-    def transformed(self, matrix: Array, factor: Scalar = 1) -> Array:
-        """M S Mᵀ for each covariance's table S, where M joins only the rows of one site."""
-        table, step, r, c, i, j = self.layout.spread
-        found = numpy.full(self.layout.supports.shape, self.ctx.number(0), dtype=matrix.dtype)
-        numpy.add.at(found, (table, step, i, j), matrix[i, r] * matrix[j, c] * factor)
+    def transformed(
+        self, matrix: Array, factors: Array | Scalar = 1, *, summed: bool = False
+    ) -> Array:
+        """M S Mᵀ for each covariance's table S, where M joins only the rows of one site.
+
+        Each is multiplied by its factor. With `summed` they are added up as they are formed, which
+        spares the arithmetic on their zeros.
+        """
+        (table, step, r, c, i, j), shape = self.layout.spread, self.layout.supports.shape
+        terms = numpy.broadcast_to(factors, shape[:1])[table] * matrix[i, r] * matrix[j, c]
+        axes = slice(1 if summed else 0, None)
+        found = numpy.full(shape[axes], self.ctx.number(0), dtype=terms.dtype)
+        numpy.add.at(found, (table, step, i, j)[axes], terms)
         return found
 
     def _site_basis(self, orbit: Orbit) -> tuple[Array, Array]:
