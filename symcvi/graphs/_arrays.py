@@ -1,6 +1,6 @@
 """Array helpers that the solvers share."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -15,6 +15,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 # SciPy ships no types, so this name only informs the reader.
 Sparse: TypeAlias = Any
+# Told of some work before it is done, in the units of `Approximation.sweep_work`. It may refuse.
+Spend: TypeAlias = Callable[[float], None]
 
 EPS = float(np.finfo(float).eps)
 
@@ -25,6 +27,10 @@ class TooLarge(InputError):
 
 class Breakdown(ArithmeticError):
     """An attempt at one temperature failed. The message completes "below it, ..."."""
+
+
+def uncounted(work: float) -> None:
+    """The `Spend` of a caller that has no limit on its work."""
 
 
 def reserve(entries: float, what: str, advice: str) -> None:

@@ -136,3 +136,10 @@ def test_a_response_that_would_not_fit_is_refused_only_where_it_is_needed(monkey
 def test_effort_bounds_the_work():
     with pytest.raises(NoSolutionError, match="Try a larger effort"):
         infer(GRID, "bethe-full", effort=1e-5)
+
+
+def test_effort_also_bounds_the_work_on_the_multipliers():
+    # The sweeps fit in this effort. The dense steps in 780 multipliers do not.
+    graph = FactorGraph.ising(np.triu(np.full((40, 40), 0.01), 1), 0.1)
+    with pytest.raises(NoSolutionError, match="Try a larger effort"):
+        infer(graph, "bethe-offdiag", effort=1e-3)

@@ -1,10 +1,12 @@
 """Without constraints there is an answer even where the branch from high T has ended."""
 
+import re
+
 import numpy as np
 import pytest
 
 import symcvi
-from symcvi import FactorGraph, InputError, infer
+from symcvi import FactorGraph, InputError, NoSolutionError, infer
 from symcvi.graphs.model._instances import wainwright_jordan
 
 
@@ -44,3 +46,40 @@ def test_plaquettes_of_a_cold_random_graph_always_have_an_answer(seed):
     assert result.residual <= (1e-4 if on_boundary else 1e-10)
     for (i, _), belief in zip(result.pairs, result.pair_beliefs, strict=True):
         np.testing.assert_allclose(belief.sum(axis=1), result.marginals[i], atol=1e-3)
+
+
+def named_effort(graph, method, **options):
+    with pytest.raises(NoSolutionError, match="is likely to be enough") as refusal:
+        infer(graph, method, **options)
+    return float(re.search(r"a larger effort \(([\d.]+)", str(refusal.value))[1])
+
+
+def test_the_effort_that_a_refusal_names_is_enough():
+    graph = wainwright_jordan(4, 0)
+    effort = named_effort(graph, "star", T=0.5, effort=0.005)
+    assert infer(graph, "star", T=0.5, effort=effort).residual <= 1e-4
+
+
+@pytest.mark.slow
+def test_the_plaquettes_of_a_pedigree_have_a_minimum_at_the_effort_named(shared):
+    path = shared / "models" / "Pedigree_11.uai"
+    graph = symcvi.read(path, evidence=f"{path}.evid")
+    result = infer(graph, "plaquette", effort=named_effort(graph, "plaquette", effort=0.3))
+    assert result.residual <= 1e-4 and any("on the boundary" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("solver", ["paper", "double-loop"])
+@pytest.mark.parametrize(("method", "zeros"), [("plaquette", True), ("plaquette-diag", False)])
+def test_messages_to_the_intersections_alone_find_the_same_solution(solver, method, zeros):
+    # Neighbouring clusters share three variables, of which the outer two are no intersection.
+    rng, count = np.random.default_rng(1), 8
+    tables = np.exp(0.4 * rng.normal(size=(count, 2, 2, 2)))
+    tables[::2, 1, 1, 1] *= not zeros
+    graph = FactorGraph([((i, (i + 1) % count, (i + 3) % count), t) for i, t in enumerate(tables)])
+    regions = [[(i + k) % count for k in range(4)] for i in range(count)]
+    found, expected = (
+        infer(graph, method, regions=regions, tolerance=1e-8, solver=each)
+        for each in (solver, "accelerated")
+    )
+    np.testing.assert_allclose(found.marginals, expected.marginals, atol=1e-7)
+    assert found.log_z == pytest.approx(expected.log_z, abs=1e-7)

@@ -17,7 +17,7 @@ from typing import Protocol
 
 import numpy as np
 
-from symcvi.graphs._arrays import EPS, Floats, Ints, Sparse, joined, largest, runs
+from symcvi.graphs._arrays import EPS, Floats, Ints, Sparse, Spend, joined, largest, runs, uncounted
 from symcvi.graphs.equations._mean_field import MeanEnergy
 from symcvi.graphs.linear._hessian import Hessian
 from symcvi.graphs.regions._constraints import Constraints
@@ -78,7 +78,7 @@ class Response(Protocol):
     def regions_log_det(self) -> float:
         """Σ c log det C_R in whitened statistics, where regions share single variables only."""
 
-    def mismatch(self, inconsistency: float = 0.0) -> Mismatch:
+    def mismatch(self, inconsistency: float = 0.0, spend: Spend = uncounted) -> Mismatch:
         """For beliefs that have this residual. Raises Breakdown where the point is unstable."""
 
 

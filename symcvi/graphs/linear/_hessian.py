@@ -4,7 +4,6 @@ It is written in *whitened* statistics, which have mean 0 and variance 1 in the 
 stays close to the identity however rare a state is.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +11,16 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dposv, dpotrs, dsytrf
 
-from symcvi.graphs._arrays import Breakdown, Floats, Ints, Sparse, TooLarge, starts
+from symcvi.graphs._arrays import (
+    Breakdown,
+    Floats,
+    Ints,
+    Sparse,
+    Spend,
+    TooLarge,
+    starts,
+    uncounted,
+)
 from symcvi.graphs.linear._fronts import Fronts, analyse
 from symcvi.graphs.linear._inversion import UNSTABLE, factorise, invert, selected_inverse
 
@@ -133,7 +141,9 @@ class Hessian:
             return self.pattern.select(self._inverse)
         return self._selected[0]
 
-    def newton(self, rows: Ints, columns: Ints, gap: Floats) -> Floats | None:
+    def newton(
+        self, rows: Ints, columns: Ints, gap: Floats, spend: Spend = uncounted
+    ) -> Floats | None:
         """The δΛ on these entries that moves χ by `gap` there at fixed beliefs: χ δΛ χ = gap.
 
         This is the paper's eq:LinExpChi, with all the entries coupled.
@@ -141,6 +151,7 @@ class Hessian:
         """
         if not self.dense or len(gap) > MOST_NEWTON:
             return None
+        spend(len(gap) ** 2 + len(gap) ** 3 / 1500)
         left, right = self._inverse[rows], self._inverse[columns]
         slopes = left[:, rows] * right[:, columns] + left[:, columns] * right[:, rows]
         # Tied variables make some constraints repeat others. With S the slopes and μ a small ridge,
@@ -182,7 +193,7 @@ class Hessian:
             return self._selected[1]
         return factorise(self.pattern.fronts, self.values)[1]
 
-    def stable(self, spend: Callable[[float], None] = lambda work: None) -> bool:
+    def stable(self, spend: Spend = uncounted) -> bool:
         """Whether it is positive definite. `spend` is told of a costly factorisation first."""
         try:
             if self.compliance is not None:

@@ -16,12 +16,14 @@ from symcvi.graphs._arrays import (
     EPS,
     Floats,
     Ints,
+    Spend,
     basis,
     by_rows,
     equal_rows,
     joined,
     largest,
     summed,
+    uncounted,
 )
 from symcvi.graphs.equations._stationarity import Mismatch
 from symcvi.graphs.linear._hessian import Hessian
@@ -175,14 +177,14 @@ class LinearResponse:
                 stuck.append(each.left[np.linalg.eigvalsh(blocks)[:, 0] < 1000 * LEAST])
         return joined(stuck)
 
-    def mismatch(self, inconsistency: float = 0.0) -> Mismatch:
+    def mismatch(self, inconsistency: float = 0.0, spend: Spend = uncounted) -> Mismatch:
         constraints, (gap, noise) = self._constraints, self._gap(inconsistency)
         gap = self._constrained(gap)
         violation = largest(self._restored(gap, self._A))
         gap = self._constrained(gap - np.clip(gap, -noise, noise))
         step = None
         if self.stiff or not constraints.full:
-            step = self.hessian.newton(*constraints.places, gap)
+            step = self.hessian.newton(*constraints.places, gap, spend)
         if step is None:
             step = self._coupled_step(gap) if constraints.full else gap
         step = self._restored(self._constrained(step), self._W)

@@ -206,6 +206,11 @@ class Accelerated:
         self.spend(response.work)
         return equations, eta, response
 
+    def mismatch(self, response: Response, inconsistency: float = 0.0) -> Mismatch:
+        """That of the response, with its work counted."""
+        self.spend(0 if response.hessian.dense else response.hessian.pattern.fill_work)
+        return response.mismatch(inconsistency, self.spend)
+
     def _remaining(self, lam: Floats, mismatch: Mismatch) -> tuple[Floats, float]:
         """The step in λ and the residual, once the bound and the softness are allowed for."""
         if self.strict:
@@ -232,8 +237,7 @@ class Accelerated:
             eta, before = (latest[0].eta, latest[0].mismatch) if latest else (guess.eta, 1e-2)
             inner = max(min(before, 1e-2), tolerance) * self._margin
             equations, eta, response = self._respond(Point(guess.beta, eta, lam), inner)
-            self.spend(0 if response.hessian.dense else response.hessian.pattern.fill_work)
-            mismatch = response.mismatch(equations.residual(eta))
+            mismatch = self.mismatch(response, equations.residual(eta))
             step, residual = self._remaining(lam, mismatch)
             if latest and residual > before:
                 self._margin = _NARROW
@@ -265,7 +269,7 @@ class Accelerated:
             self.updates += 1
             near = Point(beta, latest[0].eta if latest else guess.eta, lam)
             equations, eta, response = self._respond(near, tolerance * _WIDE**2)
-            mismatch = response.mismatch(equations.residual(eta))
+            mismatch = self.mismatch(response, equations.residual(eta))
             residual = largest(mismatch.scaled)
             latest[:] = [
                 Solution(beta, eta, lam, equations, residual, mismatch.violation, response)

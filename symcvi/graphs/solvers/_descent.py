@@ -32,14 +32,13 @@ def descend(
     # The first rounds alone would use up the work, so the passing is not even set up.
     if _BATCH_SWEEPS * approx.sweep_work > min(work, solver.budget - solver.work):
         raise OutOfWork
-    passing = approx.passing
-    step = passing.stepper(equations, _MOST_PASSES, _ACCURACY, _BATCH)
+    step = approx.passing.stepper(equations, _MOST_PASSES, _ACCURACY, _BATCH, solver.spend)
     runaway, start = _RUNAWAY * max(last, 1), solver.work
     batches, attempt, near = 0, 1, None
     while solver.work - start < work:
-        before, eta, batches = passing.work, eta + step(eta), batches + 1
+        eta, batches = eta + step(eta), batches + 1
         solver.sweeps += _BATCH
-        solver.spend(passing.work - before + 3 * approx.sweep_work)
+        solver.spend(3 * approx.sweep_work)
         residual = equations.residual(eta)
         if residual <= max(tolerance, equations.rounding(eta)):
             return eta

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symcvi.graphs._arrays import EPS, Floats, Ints, joined, largest, summed
+from symcvi.graphs._arrays import EPS, Floats, Ints, Spend, joined, largest, summed, uncounted
 from symcvi.graphs.equations._stationarity import Mismatch
 from symcvi.graphs.linear._hessian import Hessian, Pattern
 from symcvi.graphs.model._reduce import Reduced
@@ -186,7 +186,7 @@ class SpinResponse:
     def regions_log_det(self) -> float:
         return -float(np.log(self._gain).sum())
 
-    def mismatch(self, inconsistency: float = 0.0) -> Mismatch:
+    def mismatch(self, inconsistency: float = 0.0, spend: Spend = uncounted) -> Mismatch:
         spins, rho = self._spins, self._rho
         sites, bonds = spins.constraints.sites, spins.constraints.bonds
         hessian = Hessian(spins.pattern, self._values)
@@ -209,7 +209,7 @@ class SpinResponse:
         gap -= np.minimum(np.maximum(gap, -noise), noise)
         step = None
         if not spins.constraints.full:
-            step = hessian.newton(*spins.constraints.places, gap[chosen])
+            step = hessian.newton(*spins.constraints.places, gap[chosen], spend)
         if step is None:
             step = self._coupled_step(gap)[chosen]
         return Mismatch((gap / scale)[chosen], step * (counted / scale)[chosen], violation)

@@ -30,7 +30,7 @@ def solve_jointly(solver: Accelerated, guess: Point, tolerance: float) -> Soluti
         solver.sweeps += 1
         # The equations are set up anew for each sweep, which triples its cost.
         solver.spend(3 * (approx.sweep_work + response.work))
-        mismatch = response.mismatch()
+        mismatch = solver.mismatch(response)
         left = largest(mismatch.scaled), mismatch.violation
         here = Solution(guess.beta, eta, lam, equations, *left, response)
         return here, np.concatenate([equations.step(eta), mismatch.step])

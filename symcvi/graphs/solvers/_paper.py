@@ -41,16 +41,14 @@ class Paper(Accelerated):
 
     def _susceptibility(self, point: Point, guess: Floats | None, tolerance: float) -> Floats:
         approx = self.on_regions
-        equations, before = approx.general(point.beta, point.lam), approx.passing.work
+        equations = approx.general(point.beta, point.lam)
         try:
             return approx.passing.susceptibility(
-                equations, point.eta, guess, tolerance, self._double
+                equations, point.eta, guess, tolerance, self._double, self.spend
             )
         except Breakdown:
             if self._double:
                 raise
-        finally:
-            self.work += approx.passing.work - before
         self._double = True
         return self._susceptibility(point, guess, tolerance)
 
@@ -65,7 +63,7 @@ class Paper(Accelerated):
             inner = max(max(min(residual, 1e-2), tolerance) / 100, 1e-14)
             # The closed form is only the judge here: it has no part in the update.
             equations, eta, response = self._respond(Point(beta, eta, lam), inner)
-            mismatch = response.mismatch(equations.residual(eta))
+            mismatch = self.mismatch(response, equations.residual(eta))
             residual = largest(mismatch.scaled)
             # CLSP gives C − χ to a fixed number of decimals, however frozen a variable is.
             if inner <= tolerance and (residual <= tolerance or mismatch.violation < 1e-14):

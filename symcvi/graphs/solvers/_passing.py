@@ -28,11 +28,13 @@ from symcvi.graphs._arrays import (
     Floats,
     Ints,
     Sparse,
+    Spend,
     largest,
     log_totals,
     reserve,
     runs,
     starts,
+    uncounted,
 )
 from symcvi.graphs.equations._stationarity import Equations, Network
 from symcvi.graphs.regions._tables import Tables, conditionals
@@ -119,8 +121,6 @@ class Passing:
         self.mixing = 1.0 if plain else 0.5
         # One sweep, in the units of `Approximation.sweep_work`. Each colour has a fixed cost.
         self.sweep_work = sum(1e4 + 2 * len(c.allowed) + 3 * len(c.target) for c in self._colours)
-        # The work so far.
-        self.work = 0.0
         # CLBP's power 1/(n + c) has no meaning otherwise.
         self.loopy = all((c.above + tables.entry_count[c.entries] > 0).all() for c in self._colours)
 
@@ -158,10 +158,14 @@ class Passing:
             logs[entries] += change
             logs[colour.allowed] = outer + message.take(colour.link)
             total += message
-        self.work += self.sweep_work
 
     def stepper(
-        self, equations: Equations, passes: int = 0, accuracy: float = 0.0, rounds: int = 1
+        self,
+        equations: Equations,
+        passes: int = 0,
+        accuracy: float = 0.0,
+        rounds: int = 1,
+        spend: Spend = uncounted,
     ) -> Callable[[Floats], Floats]:
         """The change in η from one sweep of CLBP, or from some rounds of the double loop.
 
@@ -182,10 +186,10 @@ class Passing:
             logs, sent = start.copy(), [np.zeros(len(each.target)) for each in self._colours]
             for left in reversed(range(rounds)):
                 touched = logs.copy()
-                self._sweep(logs, sent, counts, pending)
-                for _ in range(1, passes):
+                for done in range(max(passes, 1)):
+                    spend(self.sweep_work)
                     before = logs.copy()
-                    self._sweep(logs, sent, counts, None)
+                    self._sweep(logs, sent, counts, None if done else pending)
                     if largest(logs - before) < accuracy * largest(logs - touched):
                         break
                 if left:
@@ -207,6 +211,7 @@ class Passing:
         guess: Floats | None,
         tolerance: float,
         double: bool,
+        spend: Spend = uncounted,
     ) -> Floats:
         """CLSP: ∂ log q/∂ν for every table entry (rows) and the field ν on every statistic."""
         network, tables = self._network, self._tables
@@ -225,7 +230,7 @@ class Passing:
         def advance(flat: Floats) -> tuple[Floats, float]:
             before = flat.reshape(start.shape)
             response = before.copy()
-            self.work += (4 if double else 2) * (response.size + 2e4)
+            spend((4 if double else 2) * (response.size + 2e4))
             # What the fields ask of Σ c log q, less what the tables already give.
             force = -(tables.totals @ tables.fit(response))
             force[:count] += np.eye(count) + feedback @ (means @ response[tables.single])

@@ -87,7 +87,8 @@ def _with_bonds(solver: Accelerated, whole: Approximation, sites: Ints, point: P
     # Without a λ_ii to steady it the point may be unstable, and then no pair has a χ to match.
     with suppress(Breakdown):
         if len(whole.constraints.bonds):
-            mismatch = wide.response(wide.equations(0.0, padded(wide).lam), point.eta).mismatch()
+            response = wide.response(wide.equations(0.0, padded(wide).lam), point.eta)
+            mismatch = solver.mismatch(response)
     if mismatch:
         asked, tried = wide.constraints.bond_norms(mismatch.scaled), -1
         for most in _ASKED:
@@ -133,7 +134,7 @@ def _at_infinity(solver: Accelerated) -> Point:
         with suppress(Breakdown, np.linalg.LinAlgError):
             origin = Point(0.0, solver.relax(Point(0.0, origin.eta, lam), 1e-13)[1], lam)
             response = approx.response(approx.equations(0.0, lam), origin.eta)
-            response.mismatch()
+            solver.mismatch(response)
             if solver.strict and len(response.pinned()):
                 raise _Pinned(response.pinned())
             break
