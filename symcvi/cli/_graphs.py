@@ -43,6 +43,7 @@ Regions = Annotated[
 MaxStates = Annotated[
     str | None, _text("--max-states", "N", "Build no table with more entries.", _SOLVER)
 ]
+Effort = Annotated[str | None, _text("--effort", "X", "Allow X times the work.", _SOLVER)]
 Plan = Annotated[str | None, _text("--plan", "K", "joingraph: its Kth best order; 1.", _SOLVER)]
 Jobs = Annotated[str | None, _text("--jobs", "N", "Processes; -1 for one a core.", _STUDY)]
 Scheduler = Annotated[str | None, _text("--scheduler", "ADDRESS", "A Dask cluster.", _STUDY)]
@@ -119,9 +120,7 @@ def infer(
     softness: Annotated[
         str | None, _text("--softness", "X", "Soften the constraints.", _SOLVER)
     ] = None,
-    effort: Annotated[
-        str | None, _text("--effort", "X", "Allow X times the work.", _SOLVER)
-    ] = None,
+    effort: Effort = None,
     max_states: MaxStates = None,
     plan: Plan = None,
     out: Annotated[str | None, _text("--out", "FILE", "Save as .json, .csv or .MAR.")] = None,

@@ -40,6 +40,7 @@ def trace(
     core: g.Core = False,
     max_states: g.MaxStates = None,
     plan: g.Plan = None,
+    effort: g.Effort = None,
     out: o.Out = None,
     plot: o.Plot = None,
     quantity: Annotated[
@@ -61,7 +62,8 @@ def trace(
         g.refuse(options, ("quantity",), "a trace without --plot")
     chosen = g.model_of(model, options)
     if isinstance(chosen, symcvi.Homogeneous):
-        g.refuse(options, ("anneal", "region", "core", "max_states", "plan"), "a homogeneous model")
+        for_files = "anneal", "region", "core", "max_states", "plan", "effort"
+        g.refuse(options, for_files, "a homogeneous model")
         settings = {"digits": options["digits"], "all": search}
     else:
         g.refuse(options, ("digits", "all"), "a model file")
@@ -71,6 +73,7 @@ def trace(
             "anneal": anneal or "high",
             "max_states": max_states,
             "plan": plan or 1,
+            "effort": 1 if effort is None else effort,
         }
     result = symcvi.trace(chosen, method, T=T, **settings)
     # The quantities are known only now, so the data are saved before a name can be refused.

@@ -33,6 +33,7 @@ def trace(
     core: bool = ...,
     max_states: Number | None = ...,
     plan: Number = ...,
+    effort: Number = ...,
 ) -> GraphTrace: ...
 def trace(
     model: Homogeneous | FactorGraph,
@@ -46,6 +47,7 @@ def trace(
     core: bool = False,
     max_states: Number | None = None,
     plan: Number = 1,
+    effort: Number = 1,
 ) -> Trace | GraphTrace:
     """Follow the solutions through T, and locate their special points.
 
@@ -61,6 +63,7 @@ def trace(
         core: For a factor graph, as in `infer`.
         max_states: For a factor graph, as in `infer`.
         plan: For a factor graph, as in `infer`.
+        effort: For a factor graph, a factor on the work allowed before giving up.
 
     Example:
         >>> curves = symcvi.trace(symcvi.Homogeneous("cubic"), "mf", T=(2, 10))
@@ -68,9 +71,10 @@ def trace(
         [('critical', 6.0)]
     """
     if isinstance(model, Homogeneous):
-        if regions is not None or core or anneal != "high" or max_states is not None or plan != 1:
+        given = regions is not None or core or max_states is not None
+        if given or (anneal, plan, effort) != ("high", 1, 1):
             raise InputError(
-                "anneal, regions, core, max_states and plan belong to factor graphs only."
+                "anneal, regions, core, max_states, plan and effort belong to factor graphs only."
             )
         return _verbs.trace(model, method, T=T, digits=digits, all=all)
     if digits is not None or all:
@@ -86,4 +90,5 @@ def trace(
         core=core,
         max_states=max_states,
         plan=plan,
+        effort=effort,
     )

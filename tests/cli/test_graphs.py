@@ -127,6 +127,8 @@ def test_figure_lists_its_files(run):
         ("compare chain -m bethe --evidence wet.evid", 2, "--evidence does not apply"),
         ("compare grid.fg -m bethe-full -T 0.9", 3, "no method gave a solution"),
         ("trace m.uai -m bethe --digits 30", 2, "--digits does not apply"),
+        ("trace chain -m bethe --effort 2", 2, "--effort does not apply"),
+        ("trace m.uai -m bethe --effort 0", 2, "effort must be"),
         ("trace chain -m bethe --vartype spin", 2, "--vartype does not apply"),
         ("figure potts --vartype spin", 2, "--vartype does not apply"),
         ("figure potts --field 2", 2, "does not take field"),

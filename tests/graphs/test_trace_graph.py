@@ -116,6 +116,15 @@ def test_it_reaches_wherever_infer_does():
     assert (result.end.kind, len(result.notes)) == ("fold", 1)
 
 
+def test_a_larger_effort_takes_it_further():
+    graph = wainwright_jordan(4, 0)
+    with pytest.raises(NoSolutionError, match="Try a larger effort"):
+        trace(graph, "bethe-full", T="2:5", effort=1e-6)
+    short, whole = (trace(graph, "bethe-full", T="2:5", effort=each) for each in (1e-4, 1e-3))
+    assert short.end.kind == "stalled" and "effort" in short.notes[0]
+    assert (whole.end.kind, whole.end.T, whole.settings["effort"]) == ("range", 2, 1e-3)
+
+
 def test_steps_in_lambda_find_the_fold_that_arclength_does(monkeypatch):
     monkeypatch.setattr(_limits, "TRACE_UNKNOWNS", 10)
     end = trace(ferromagnet(1), "bethe-full").end

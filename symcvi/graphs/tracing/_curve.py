@@ -74,7 +74,7 @@ class Jacobian:
 class GraphCurve:
     """The coordinates are asinh η and asinh λ, so that a divergence takes few steps, then 1/T."""
 
-    def __init__(self, approx: Approximation, start: Point) -> None:
+    def __init__(self, approx: Approximation, start: Point, effort: float) -> None:
         self.approx = approx
         self._split, self.size = len(start.eta), len(start.eta) + len(start.lam)
         # A redundant constraint would make the Jacobian singular, so its λ is held where it is.
@@ -84,13 +84,17 @@ class GraphCurve:
         self._scale = float(max(self.size, 1) ** -0.25)
         self._unit = (approx.model.coupling or approx.model.energy_scale or 2.0) / 2
         self._work = 0.0
-        self._most = _MOST_WITH_ZEROS if self.constrained and approx.model.has_zeros else _MOST_WORK
+        most = _MOST_WITH_ZEROS if self.constrained and approx.model.has_zeros else _MOST_WORK
+        self._most = effort * most
         # Whether to use central differences and no preconditioner: slower, but less noisy.
         self.careful = False
 
     @property
     def spent(self) -> bool:
         return self._work > self._most
+
+    def _count(self, work: float) -> None:
+        self._work += work
 
     def coordinates(self, point: Point) -> list[float]:
         unknowns = self._scale * np.arcsinh(np.concatenate([point.eta, point.lam]))
@@ -101,7 +105,7 @@ class GraphCurve:
         return Point(y[-1] / self._unit, unknowns[: self._split], unknowns[self._split :])
 
     def _residual(self, y: Floats) -> Floats:
-        self._work += self.approx.sweep_work
+        self._count(self.approx.sweep_work)
         if self._work > 2 * self._most:
             raise OutOfTime
         point = self.point(y)
@@ -111,8 +115,8 @@ class GraphCurve:
             change = -point.lam
             if not self.approx.is_exact:
                 response = self.approx.response(equations, point.eta)
-                self._work += response.work
-                mismatch = response.mismatch()
+                self._count(response.work)
+                mismatch = response.mismatch(spend=self._count)
                 # Between tightly tied variables the step amplifies rounding.
                 change = mismatch.scaled if response.stiff or self.careful else mismatch.step
                 change[self._redundant] = self._held - point.lam[self._redundant]
@@ -132,7 +136,7 @@ class GraphCurve:
 
     def _exhausted(self) -> None:
         """The Jacobian is then far from −1, and annealing gets further in the same time."""
-        self._work += self._most / _MOST_EXHAUSTED
+        self._count(self._most / _MOST_EXHAUSTED)
 
     @property
     def constrained(self) -> bool:
@@ -142,7 +146,7 @@ class GraphCurve:
         """Those of the free energy's Hessian, ascending."""
         point = self.point(y)
         response = self.approx.response(self.approx.equations(point.beta, point.lam), point.eta)
-        self._work += response.work
+        self._count(response.work)
         return response.hessian.eigenvalues()
 
     def _margins(self, ctx: Context, y: Vector) -> Vector:

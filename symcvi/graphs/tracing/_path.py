@@ -206,9 +206,9 @@ def _append(path: Path, points: list[Point], event: str) -> None:
         path.unsearched = last.point.beta
 
 
-def follow(solver: Accelerated, start: Point, near: float, far: float) -> Path:
+def follow(solver: Accelerated, start: Point, near: float, far: float, effort: float) -> Path:
     """From a limit of T up to the range from 1/T = `near` to `far`, and then across it."""
-    curve = GraphCurve(solver.approx, start)
+    curve = GraphCurve(solver.approx, start, effort)
     small = curve.size <= _limits.TRACE_UNKNOWNS
     path = Path([Station(start, "bound" if small else "stalled")])
     for end, steps in (near, 1), (far, 20):
@@ -224,5 +224,5 @@ def follow(solver: Accelerated, start: Point, near: float, far: float) -> Path:
         _by_annealing(solver, start, far, path)
     last, known = path.stations[-1], [each.point for each in path.stations if not each.bracket]
     if last.principal and last.event == "stalled" and curve.constrained and len(known) > 1:
-        _append(path, *to_the_end(Accelerated(solver.approx), known, far))
+        _append(path, *to_the_end(Accelerated(solver.approx, effort=effort), known, far))
     return path

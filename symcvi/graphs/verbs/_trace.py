@@ -9,7 +9,7 @@ import numpy as np
 from symcvi._blas import ONE_THREAD
 from symcvi._errors import InputError, NoSolutionError, choose
 from symcvi._methods import AUTO, parse_method
-from symcvi._numbers import Number, flag, interval
+from symcvi._numbers import Number, flag, interval, positive
 from symcvi._progress import stage
 from symcvi.graphs._arrays import largest
 from symcvi.graphs.model._graph import FactorGraph, contents
@@ -24,6 +24,7 @@ from symcvi.graphs.verbs._named import regions_for, solver_for
 from symcvi.graphs.verbs._options import Options, checked_plan, checked_states
 from symcvi.graphs.verbs._warnings import alterations
 
+_SPENT = "the branch cannot be started with the effort allowed. Try a larger effort."
 _KINDS: dict[str | None, Ending] = {
     "bound": "range",
     "vanished": "boundary",
@@ -41,7 +42,7 @@ _SAYS: dict[Ending | None, str] = {
     "branch-point": "turns back at a branch point at T = {T:.6g}",
     "range": "reaches T = {T:.6g} without ending",
     "stalled": "could not be followed past T = {T:.4g}, where |λ| is {size:.3g}. That may be a "
-    "limit of float64 or of the work allowed, and not its end",
+    "limit of float64 or of the effort allowed, and not its end",
 }
 
 
@@ -57,6 +58,7 @@ def trace_graph(
     core: bool = False,
     max_states: Number | None = None,
     plan: Number = 1,
+    effort: Number = 1,
 ) -> GraphTrace:
     """Follow the solution from the limit of high or low T, until it ends or leaves the range."""
     if not isinstance(graph, FactorGraph):
@@ -80,6 +82,7 @@ def trace_graph(
             T=float(span[1]) if span else 1.0,
             regions=chosen,
             core=core,
+            effort=float(positive(effort, "effort")),
             max_states=checked_states(max_states),
             plan=checked_plan(plan, name),
         )
@@ -95,10 +98,12 @@ def trace_graph(
         except BranchEnded as ended:
             raise NoSolutionError(f"the branch cannot be started, since {ended.cause}.") from None
         except OutOfWork:
-            raise NoSolutionError("the trace would take too long. Try a smaller model.") from None
-        path, approx = follow(solver, start, near, far), solver.approx
+            raise NoSolutionError(_SPENT) from None
+        path, approx = follow(solver, start, near, far, options.effort), solver.approx
         points = tuple(_point(approx, each) for each in path.stations if each.point.beta > 0)
     if not any(point.kind for point in points):
+        if solver.work > solver.allowed:
+            raise NoSolutionError(_SPENT)
         raise NoSolutionError("the branch cannot be started: it is unstable or singular there.")
     branch: Literal["high-T", "low-T"] = "high-T" if origin == "high" else "low-T"
     notes = [*_account(branch, points, path.unsearched), *notes, *alterations(approx)]
@@ -108,6 +113,8 @@ def trace_graph(
         "core": core,
     }
     settings["regions"] = None if chosen is None else [r for each in chosen for r in each.tolist()]
+    if options.effort != 1:
+        settings["effort"] = options.effort
     if approx.setup.max_states:
         settings |= {"max_states": approx.setup.max_states, "plan": approx.setup.plan}
     return GraphTrace(
