@@ -158,27 +158,29 @@ class Integral:
         """Ways to integrate, the cheapest first. Each is a series of ever finer rules."""
         ctx, work, summits = self.ctx, self.work, self.summits
         symmetry, unit = summits.symmetry, gap - summits.highest.excess
-        if ctx is not work and (width := summits.broadest_width(gap)) > _BROAD:
+        width = summits.width(gap)
+        side = self._side(work, width)
+        if work is FLOAT and width > _BROAD:
+            # So broad a peak needs few nodes, so every digit of the context is affordable.
             expansion = Expansion(ctx, summits.blocks, probes, unit)
             yield ctx, self._grids(expansion, self._side(ctx, width), _FEW_NODES)
+            # If those sums disagree, it is the rounding of a frozen state's small elements, which
+            # no finer grid would cure. Fewer digits are then asked for than are carried.
+            wide = precise(2 * FLOAT.digits) if ctx is FLOAT else ctx
+            exact = replace(summits.blocks, excess=array(wide, summits.blocks.excess))
+            expansion = Expansion(
+                wide, exact, None if probes is None else array(wide, probes), unit
+            )
+            yield work, self._grids(expansion, side, _FEWEST_NODES)
         blocks = summits.blocks if ctx is work else summits.blocks.in_floats()
-        given, probes = probes, probes if probes is None or ctx is work else array(work, probes)
+        probes = probes if probes is None or ctx is work else array(work, probes)
         most = _FLOAT_NODES if work is FLOAT else _PRECISE_NODES
         most = most * 10 // max(blocks.excess.shape[-1], 10)
         if self._coarse:
             # A coarse rule gives up where the full one would.
             most = int(most * (_COARSE_DIGITS / (FLOAT.digits - 2)) ** symmetry.dim)
-        side = self._side(work, summits.width(gap))
         cost = symmetry.class_count(side) if symmetry.can_list(side) else math.inf
         cheap = cost < _CHEAP and side < _CHEAP_SIDE
-        if work is FLOAT and summits.width(gap) > _BROAD:
-            # So broad a peak needs few nodes. If those disagree, it is the rounding of a frozen
-            # state's small elements, which no finer grid in floats would cure.
-            yield work, self._grids(Expansion(work, blocks, probes, unit), side, _FEW_NODES)
-            wide = precise(2 * FLOAT.digits) if ctx is FLOAT else ctx
-            exact = replace(summits.blocks, excess=array(wide, summits.blocks.excess))
-            expansion = Expansion(wide, exact, given if given is None else array(wide, given), unit)
-            yield work, self._grids(expansion, side, _FEWEST_NODES)
         plans = [] if cheap else self._plans(gap)
         rays_first = bool(plans) and sum(plan.size for plan in plans) < cost
         for rays in (rays_first, not rays_first):

@@ -92,14 +92,6 @@ class Summits:
             widths.append(math.sqrt((relative + above) * spans.min()))
         return min(widths)
 
-    def broadest_width(self, gap: Scalar) -> float:
-        """A width that holds for every band, from the terms that join one cell to another."""
-        m, sizes = self.blocks.sites, abs(self.scaled.landscape.terms)
-        between = sizes[1:].sum(0)
-        sites = between[:m, :m].sum() + between[:m, m:].sum() * sizes[:, :m, m:].sum()
-        rise = self.scaled.scale / gap * float(sites) + float(between[m:, m:].sum())
-        return float(1 / self.ctx.sqrt(max(rise, 1e-200)))
-
     def _alike(self, one: Minimum, other: Minimum) -> bool:
         """Whether they are images of each other, or lie on one flat valley."""
         if abs(one.point.value - other.point.value) > 100 * TIE:
