@@ -25,7 +25,7 @@ from symcvi.graphs.solvers._paper import Paper
 from symcvi.graphs.solvers._start import cold_start, hot_start
 from symcvi.graphs.verbs import _warnings
 from symcvi.graphs.verbs._options import Options
-from symcvi.graphs.verbs._remedies import no_solution, reached
+from symcvi.graphs.verbs._remedies import larger_effort, no_solution, reached
 
 SOLVERS = {"accelerated": Accelerated, "paper": Paper, "double-loop": DoubleLoop}
 # Up to this many statistics, χ is cheap enough to be found only for a warning.
@@ -105,12 +105,19 @@ def _for_annealing(solver: Accelerated) -> float:
     return solver.allowed * (1 if approx.constraints.size or approx.is_exact else 1 - _KEPT)
 
 
-def _afford(method: Method, work: float, budget: float, effort: float) -> None:
+def _afford(method: Method, work: float, budget: float, effort: float, ample: float = 0.0) -> None:
     if work > budget:
+        least = 1.1 * effort * work / budget
         raise TooLarge(
             f"{method} has so many regions on this model that it would take an effort of at "
-            f"least {1.1 * effort * work / budget:.2g}. Try a larger effort, or the method auto."
+            f"least {least:.2g}. Try {larger_effort(least, ample)}, or the method auto."
         )
+
+
+def _ample_effort(solver: Accelerated, options: Options) -> float:
+    """One that is expected to reach a minimum even if annealing fails. 0 with constraints."""
+    kept = solver.allowed - _for_annealing(solver)
+    return options.effort * ample_work(solver.approx) / kept if kept else 0.0
 
 
 def regions_for(setup: Setup, options: Options) -> Approximation:
@@ -123,7 +130,8 @@ def regions_for(setup: Setup, options: Options) -> Approximation:
 def solver_for(approx: Approximation, options: Options) -> Accelerated:
     """Refuses at once regions that could not be solved within the effort allowed."""
     solver = SOLVERS[options.solver](approx, options.bound, options.softness, options.effort)
-    _afford(approx.method, least_work(approx, options.T), _for_annealing(solver), options.effort)
+    work, ample = least_work(approx, options.T), _ample_effort(solver, options)
+    _afford(approx.method, work, _for_annealing(solver), options.effort, ample)
     return solver
 
 
@@ -195,8 +203,7 @@ def _fixed_point(solver: Accelerated, end: BranchEnded, options: Options) -> Ans
     found = any_fixed_point(solver, end.last, 1 / options.T, options.tolerance)
     if found is None:
         end.cause += "; nor does any other iteration converge with the effort allowed"
-        ample = options.effort * ample_work(solver.approx) / (_KEPT * solver.allowed)
-        raise no_solution(solver.approx, end, options, ample)
+        raise no_solution(solver.approx, end, options, _ample_effort(solver, options))
     answer = Answer(solver, options, found.solution, stable=found.stable)
     if not found.stable:
         answer.notes.append(

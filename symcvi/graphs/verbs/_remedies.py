@@ -18,10 +18,15 @@ def reached(end: BranchEnded, T: float) -> str:
     return f"the {word} T reached is {1 / end.last.beta:.4g}, and {past} that {end.cause}"
 
 
+def larger_effort(tried: float, ample: float) -> str:
+    """`ample` is an effort that is expected to be enough, or 0 if none is known."""
+    likely = f" ({float(f'{ample:.2g}'):g} is likely to be enough)"
+    return "a larger effort" + (likely if ample > 1.5 * tried else "")
+
+
 def no_solution(
     approx: Approximation, end: BranchEnded, options: Options, ample: float = 0.0
 ) -> NoSolutionError:
-    """`ample` is an effort that is expected to be enough, if one is known."""
     state = reached(end, options.T)
     if approx.method.constraints and end.last is not None and end.last.beta:
         state += f" (the largest |λ| is {largest(end.last.lam):.3g})"
@@ -36,8 +41,7 @@ def _remedies(
 ) -> Iterator[str]:
     method, started = approx.method, end.last is not None and end.last.beta > 0
     if "effort" in end.cause:
-        likely = f" ({float(f'{ample:.2g}'):g} is likely to be enough)"
-        yield "a larger effort" + (likely if ample > 1.5 * options.effort else "")
+        yield larger_effort(options.effort, ample)
     if method.constraints:
         yield method.approximation + ("-diag" if method.constraints == "full" else "")
         # A bound cannot help where λ is what keeps the solution stable, as it is around zeros.
