@@ -137,7 +137,7 @@ class Plot:
             # Bare paper would pass for the disordered phase, so the phases cover a hatched ground.
             *span, hottest = self._extent()
             label = self._once("not determined")
-            shade(span, 0, hottest, facecolor="w", hatch="xxxx", label=label)
+            shade(span, 0, hottest, facecolor="w", edgecolor="0.87", hatch="xxxx", label=label)
         for phase in self._diagram.phases:
             # A rim hides the hatching in the seam between two outlines, where it would look dotted.
             fill(*_outline(phase), color="w", linewidth=2.5)
