@@ -83,3 +83,12 @@ def test_messages_to_the_intersections_alone_find_the_same_solution(solver, meth
     )
     np.testing.assert_allclose(found.marginals, expected.marginals, atol=1e-7)
     assert found.log_z == pytest.approx(expected.log_z, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_a_steep_descent_is_not_taken_for_a_runaway(shared):
+    # Each pair of this complete bipartite graph lies in 36 plaquettes.
+    kept = {*range(7), *range(20, 27)}
+    factors = symcvi.read(shared / "models" / "DBN_11.uai").factors()
+    result = infer(FactorGraph([each for each in factors if set(each[0]) <= kept]), "plaquette")
+    assert result.residual <= 1e-4 and any("on the boundary" in note for note in result.notes)

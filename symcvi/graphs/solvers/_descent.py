@@ -33,7 +33,8 @@ def descend(
     if _BATCH_SWEEPS * approx.sweep_work > min(work, solver.budget - solver.work):
         raise OutOfWork
     step = approx.passing.stepper(equations, _MOST_PASSES, _ACCURACY, _BATCH, solver.spend)
-    runaway, start = _RUNAWAY * max(last, 1), solver.work
+    # Large counting numbers make the residual large on a steep but sound descent.
+    runaway, start = _RUNAWAY * max(last, approx.network.weight), solver.work
     batches, attempt, near = 0, 1, None
     while solver.work - start < work:
         eta, batches = eta + step(eta), batches + 1
