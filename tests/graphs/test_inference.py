@@ -143,3 +143,12 @@ def test_effort_also_bounds_the_work_on_the_multipliers():
     graph = FactorGraph.ising(np.triu(np.full((40, 40), 0.01), 1), 0.1)
     with pytest.raises(NoSolutionError, match="Try a larger effort"):
         infer(graph, "bethe-offdiag", effort=1e-3)
+
+
+@pytest.mark.slow
+def test_rough_beliefs_hide_no_violation_of_the_constraints(shared):
+    result = infer(symcvi.read(shared / "models" / "CSP_12.uai"), "plaquette-diag")
+    assert result.residual <= 1e-6
+    for i in result.variables:
+        p = result.marginal(i)
+        np.testing.assert_allclose(result.chi(i, i), np.diag(p) - np.outer(p, p), atol=2e-5)

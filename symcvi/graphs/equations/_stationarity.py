@@ -36,6 +36,8 @@ class Mismatch:
     step: Floats
     # The largest |C − χ|.
     violation: float
+    # The most that was taken off `scaled` because the regions do not yet agree.
+    hidden: float = 0.0
 
 
 class Stationarity(Protocol):

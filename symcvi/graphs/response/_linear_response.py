@@ -124,8 +124,11 @@ class LinearResponse:
     def _chi(self) -> Floats:
         return self.hessian.selected_inverse()
 
-    def _gap(self, inconsistency: float) -> tuple[Floats, Floats]:
-        """C − χ in whitened statistics for each λ (eq:Delta), and its rounding error."""
+    def _gap(self, inconsistency: float) -> tuple[Floats, Floats, Floats]:
+        """C − χ in whitened statistics for each λ (eq:Delta), and two bounds on its error.
+
+        The first is from rounding, and the second from the regions' inconsistency.
+        """
         layout, chi = self._layout, self._chi
         C = self._correlations()
         rows, columns = self._constraints.places
@@ -140,10 +143,10 @@ class LinearResponse:
             sizes = self._sizes[layout.row_entries[0]] * np.abs(chi[layout.row_entries[1]])
             size[: layout.on_site] = np.add.reduceat(sizes + np.abs(terms), layout.row_begin)
         floor = 10 * LEAST if self._directions else 0.0
+        rounding = max(floor, 32 * EPS * self._condition * largest(chi[layout.multipliers]))
         # A covariance that several regions share is known only as well as they agree on it.
-        if layout.pattern.size > layout.first[-1]:
-            floor = max(floor, 10 * inconsistency)
-        return gap, size * max(floor, 32 * EPS * self._condition * largest(chi[layout.multipliers]))
+        shared = layout.pattern.size > layout.first[-1]
+        return gap, size * rounding, size * (10 * inconsistency * shared)
 
     def _constrained(self, white: Floats) -> Floats:
         """Without frozen states; for purediag, within the span of the squared indicators."""
@@ -178,14 +181,19 @@ class LinearResponse:
         return joined(stuck)
 
     def mismatch(self, inconsistency: float = 0.0, spend: Spend = uncounted) -> Mismatch:
-        constraints, (gap, noise) = self._constraints, self._gap(inconsistency)
+        constraints, (gap, rounding, disagreement) = self._constraints, self._gap(inconsistency)
         gap = self._constrained(gap)
         violation = largest(self._restored(gap, self._A))
-        gap = self._constrained(gap - np.clip(gap, -noise, noise))
+        noise = np.maximum(rounding, disagreement)
+        error, hidden = np.clip(gap, -noise, noise), 0.0
+        if (disagreement > rounding).any():
+            beyond = self._constrained(error - np.clip(gap, -rounding, rounding))
+            hidden = largest(self._restored(beyond, self._W))
+        gap = self._constrained(gap - error)
         step = None
         if self.stiff or not constraints.full:
             step = self.hessian.newton(*constraints.places, gap, spend)
         if step is None:
             step = self._coupled_step(gap) if constraints.full else gap
         step = self._restored(self._constrained(step), self._W)
-        return Mismatch(self._restored(gap, self._W), step, violation)
+        return Mismatch(self._restored(gap, self._W), step, violation, hidden)

@@ -29,6 +29,10 @@ Beliefs: TypeAlias = tuple[Stationarity, Floats]
 NO_BELIEFS = "the beliefs do not converge"
 NO_MULTIPLIERS = "the multipliers λ do not converge"
 _WIDE, _NARROW = 1e-2, 1e-6
+# The smallest residual that is asked of the beliefs.
+_FINEST = 1e-13
+# For a very rare state, rounding in C − χ can leave this residual in λ.
+_ACCEPTABLE = 1e-6
 # With zeros, the most that a sweep may change any η.
 REACH = 4.0
 # Anderson's history is kept to about this many floats.
@@ -198,7 +202,7 @@ class Accelerated:
     def _respond(self, guess: Point, tolerance: float) -> tuple[Stationarity, Floats, Response]:
         """The beliefs at fixed λ, and their response."""
         # Regions agree on their stiff directions only as well as on their marginals.
-        equations, eta = self.relax(guess, min(tolerance, 1e-13) if self._stiff else tolerance)
+        equations, eta = self.relax(guess, min(tolerance, _FINEST) if self._stiff else tolerance)
         response = self.approx.response(equations, eta)
         if response.stiff and not self._stiff:
             self._stiff = True
@@ -239,8 +243,12 @@ class Accelerated:
             equations, eta, response = self._respond(Point(guess.beta, eta, lam), inner)
             mismatch = self.mismatch(response, equations.residual(eta))
             step, residual = self._remaining(lam, mismatch)
+            # Beliefs that are too rough would pass a mismatch off as their own error.
+            if mismatch.hidden > max(residual, tolerance) and inner > _FINEST:
+                self._margin /= 100
+                return advance(lam)
             if latest and residual > before:
-                self._margin = _NARROW
+                self._margin = min(self._margin, _NARROW)
             if len(steps) == 1 and largest(lam - latest[0].lam) > 0:
                 gain = np.linalg.norm(step - steps[0]) / np.linalg.norm(lam - latest[0].lam)
                 self._rate = 1.0 if gain < 2 else max(1 / float(gain), 0.01)
@@ -254,11 +262,14 @@ class Accelerated:
         # Without Newton's step or that of `full`, the iteration is steady but slow.
         slow = len(guess.lam) > MOST_NEWTON and not self.approx.constraints.full
         patience, limit = (60, 800) if slow else (15, 200)
-        # For a very rare state, rounding in C − χ is large in the units of λ.
-        schedule = Schedule(memory, patience, limit, self._rate, reach=reach, acceptable=1e-6)
+        schedule = Schedule(
+            memory, patience, limit, self._rate, reach=reach, acceptable=_ACCEPTABLE
+        )
         best = iterate(advance, guess.lam, tolerance, schedule, NO_MULTIPLIERS)
         if best is not latest[0].lam:
             advance(best)
+        if not latest[0].mismatch <= max(tolerance, _ACCEPTABLE):
+            raise Breakdown(NO_MULTIPLIERS)
         return latest[0]
 
     def solve_across(self, guess: Point, normal: Floats, tolerance: float) -> Solution:
@@ -302,7 +313,7 @@ class Accelerated:
         response = self.approx.response(solution.equations, solution.eta)
         if response.stiff:
             with suppress(Breakdown):
-                equations, eta, response = self._respond(solution, 1e-13)
+                equations, eta, response = self._respond(solution, _FINEST)
                 solution = replace(solution, equations=equations, eta=eta)
         self.spend(response.work)
         if not response.hessian.stable(self.spend):
