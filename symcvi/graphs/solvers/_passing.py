@@ -197,6 +197,7 @@ class Passing:
             beliefs, implied = logs + tables.barrier, self._implied
             logs[implied] += tables.gaps(self._implied_sums, beliefs, beliefs[implied])
             shift = logs - start
+            # The outer regions come first. Their change is rebuilt, with the forbidden entries.
             shift[: tables.inner_entry.min()] = 0
             for colour, total in zip(self._colours, sent, strict=True):
                 shift[colour.outer] += colour.spread @ total

@@ -32,6 +32,7 @@ SOLVERS = {"accelerated": Accelerated, "paper": Paper, "double-loop": DoubleLoop
 _CHECKED = 3000
 # On regions larger than the factors, a step of the annealing seldom takes fewer sweeps.
 _FEWEST_SWEEPS = 40
+# Without constraints, this share of the work is kept for a point that annealing does not reach.
 _KEPT = 0.5
 
 
@@ -100,7 +101,6 @@ class Answer:
 
 
 def _for_annealing(solver: Accelerated) -> float:
-    """Without constraints, some work is kept for a fixed point that annealing does not reach."""
     approx = solver.approx
     return solver.allowed * (1 if approx.constraints.size or approx.is_exact else 1 - _KEPT)
 
