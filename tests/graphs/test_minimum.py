@@ -54,6 +54,7 @@ def named_effort(graph, method, **options):
     return float(re.search(r"a larger effort \(([\d.]+)", str(refusal.value))[1])
 
 
+@pytest.mark.slow
 def test_the_effort_that_a_refusal_names_is_enough():
     graph = wainwright_jordan(4, 0)
     effort = named_effort(graph, "star", T=0.5, effort=0.005)

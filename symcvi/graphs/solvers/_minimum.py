@@ -14,7 +14,7 @@ from symcvi.graphs.solvers._descent import damp, descend, minimum
 # The share of the work for a minimum on the boundary, and then those for each way to one inside.
 _BOUNDARY, _INSIDE = 0.8, (0.15, 0.05)
 # From afar, the double loop costs as much as this many sweeps: seldom fewer, and seldom more.
-_FEWEST_SWEEPS, _MOST_SWEEPS = 500, 5000
+_FEWEST_SWEEPS, _MOST_SWEEPS = 500, 10_000
 # On the boundary the free energy is so flat that a smaller residual would take too long.
 _ATTAINABLE = 1e-4
 _DOUBLE, _DAMPED = "the double loop", "damped sweeps"
